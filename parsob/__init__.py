@@ -1,0 +1,1 @@
+"""Ground states of Bose-Einstein condensates."""

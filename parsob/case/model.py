@@ -1,0 +1,95 @@
+"""A checked case, in scaled units: all that the solver is told."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class Function(Protocol):
+    def __call__(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """The values on the tensor product of one 1D array of coordinates per axis.
+
+        The result has the full shape, but may be a read-only broadcast view. It may hold inf or
+        NaN, without a warning: the caller knows whether those points matter.
+        """
+
+
+class Potential(Function, Protocol):
+    """One component's V: formula, frequencies and file added up."""
+
+    @property
+    def extent(self) -> tuple[tuple[float, float], ...]:
+        """Where V is known along each axis; infinite without a file. Beyond it a call raises."""
+
+    @property
+    def on_grid(self) -> bool:
+        """True if V includes an array that holds values at the case's grid points alone."""
+
+
+@dataclass(frozen=True)
+class GridSpec:
+    dimension: int
+    points: tuple[int, ...] | None  # None: parsob chooses
+    half_width: tuple[float, ...] | None  # None: parsob chooses
+    center: tuple[float, ...] | None  # None only if half_width is None too
+    boundary: tuple[str, ...]  # "wall", "periodic" or "natural"
+    order: int
+    scheme: str  # "standard" or "paper", whose boundary is "natural"
+    accuracy: float
+
+
+@dataclass(frozen=True)
+class Trap:
+    potentials: tuple[Potential, ...]  # one for each component
+    rotation: float | None  # None: at rest, with a real field
+    box: bool | None  # whether the box's boundary is part of the trap; None: judged from V
+
+
+@dataclass(frozen=True)
+class Gas:
+    particles: tuple[float, ...]
+    g: tuple[tuple[float, ...], ...]
+    mass: tuple[float, ...]
+    lhy: float
+    quintic: float
+    mixture: bool  # particles was a list, so results have a component axis
+
+
+@dataclass(frozen=True)
+class SolverSpec:
+    method: str  # "fast" or "paper"
+    tolerance: float
+    start: str | Path | tuple[Function, ...]  # "auto", "random", a result, or one per component
+    seed: int
+    search: int  # multiplies the number of starts that are tried where local minima compete
+    max_steps: int
+    time_limit: float | None
+    checkpoint_every: float
+
+
+@dataclass(frozen=True)
+class Units:
+    """The scaled units in SI."""
+
+    length: float  # m
+    energy: float  # J
+    mass: float  # kg
+    transverse: tuple[float, ...]  # the tight trap's frequencies, scaled; empty without one
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    grid: GridSpec
+    trap: Trap
+    gas: Gas
+    solver: SolverSpec
+    units: Units | None
+    document: Mapping[str, Any]  # the case as given, with defaults filled in; TOML can hold it
+    self_contained: bool  # the document alone gives V: no file and no Python function
