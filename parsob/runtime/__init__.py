@@ -1,0 +1,1 @@
+"""MPI, PETSc, signals and memory. Importing any module here starts none of them."""

@@ -1,0 +1,74 @@
+"""Starting MPI and PETSc without disturbing a host program."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import re
+import sys
+from collections.abc import Sequence
+from glob import glob
+from typing import TYPE_CHECKING
+
+from parsob.errors import MachineError
+from parsob.runtime.launcher import launch
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+_DOCTOR = "`parsob doctor` says how to mend it."
+
+
+def start_mpi() -> MPI.Comm:
+    """The world, once it is known to be the one that the launcher meant."""
+    launched = launch()  # first: MPI's own start adds such variables
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise MachineError(f"mpi4py does not import: {error}. {_DOCTOR}") from error
+    if MPI.Is_finalized():
+        raise MachineError("MPI has been finalized, and cannot start again in this process.")
+    if not MPI.Is_initialized():
+        raise MachineError("MPI is not initialized: mpi4py.rc.initialize is off. Call MPI.Init().")
+    if launched.size > 1 and MPI.COMM_WORLD.size == 1:
+        name, version = MPI.get_vendor()
+        raise MachineError(
+            f"The launcher started several ranks (it set {launched.variable}), but each is alone "
+            f"in its MPI world: the launcher belongs to another MPI. Use the mpiexec of {name} "
+            f"{'.'.join(map(str, version))}, which mpi4py runs on, or give srun the right --mpi "
+            "(`srun --mpi=list` shows the choices)."
+        )
+    if MPI.COMM_WORLD.size > 1:
+        # Debian's h5py loads its parallel build only under launchers that it knows.
+        os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+    return MPI.COMM_WORLD
+
+
+def start_petsc(args: Sequence[str] = ()) -> None:
+    """After this, `from petsc4py import PETSc` is safe. Only the first call's options count."""
+    start_mpi()
+    if "petsc4py.PETSc" not in sys.modules:
+        find_petsc4py()
+        try:
+            import petsc4py
+
+            petsc4py.init(["parsob", "-no_signal_handler", *args])
+        except (ImportError, ValueError) as error:
+            raise MachineError(f"petsc4py does not import: {error}. {_DOCTOR}") from error
+        sys.modules["petsc4py.PETSc"].Options().delValue("-no_signal_handler")
+    from petsc4py import PETSc
+
+    if PETSc.ScalarType.__name__ != "float64":
+        raise MachineError(
+            f"PETSc was built for {PETSc.ScalarType.__name__} scalars, and parsob needs real "
+            "double precision, even for complex fields. Point PETSC_DIR at a real build."
+        )
+
+
+def find_petsc4py() -> None:
+    """Debian keeps petsc4py on no search path until PETSC_DIR is set."""
+    if "petsc4py" in sys.modules or importlib.util.find_spec("petsc4py"):
+        return
+    builds = glob("/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages")
+    if builds and "PETSC_DIR" not in os.environ:
+        sys.path.append(max(builds, key=lambda path: [int(n) for n in re.findall(r"\d+", path)]))

@@ -1,0 +1,100 @@
+"""Helpers that run parsob as its users do: in processes of its own, with or without mpiexec."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+Run = Callable[..., "subprocess.CompletedProcess[str]"]
+
+
+class Launcher:
+    """Starts this interpreter in a folder. `ranks=None` means without mpiexec."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.started: list[subprocess.Popen[str]] = []
+
+    def start(
+        self,
+        *args: object,
+        ranks: int | None = None,
+        env: Mapping[str, str] | None = None,
+        cwd: Path | None = None,
+    ) -> subprocess.Popen[str]:
+        command = [sys.executable, *map(str, args)]
+        if ranks is not None:
+            search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+            command = [
+                shutil.which("mpiexec", path=search) or "mpiexec",
+                "-n",
+                str(ranks),
+                *command,
+            ]
+        process = subprocess.Popen(
+            command,
+            cwd=cwd or self.folder,
+            env={
+                **os.environ,
+                "PYTHONPATH": str(ROOT),
+                "OMPI_ALLOW_RUN_AS_ROOT": "1",
+                "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+                "OMPI_MCA_rmaps_base_oversubscribe": "1",
+                "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+                "OMPI_MCA_mpi_yield_when_idle": "1",
+                "OMPI_MCA_hwloc_base_binding_policy": "none",
+                "OMPI_MCA_orte_execute_quiet": "1",
+                "OMPI_MCA_odls_base_sigkill_timeout": "0",
+                **(env or {}),
+            },
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+        )
+        self.started.append(process)
+        return process
+
+    def run(self, *args: object, timeout: float = 120, **options) -> subprocess.CompletedProcess:
+        process = self.start(*args, **options)
+        try:
+            out, err = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            self.stop()
+            pytest.fail(f"{process.args} still ran after {timeout} s")
+        return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+    def stop(self) -> None:
+        for process in self.started:
+            if process.poll() is None:
+                process.terminate()  # which mpiexec passes on to its ranks
+                try:
+                    process.communicate(timeout=10)
+                except subprocess.TimeoutExpired:
+                    process.kill()
+
+
+@pytest.fixture
+def launcher(tmp_path: Path):
+    launcher = Launcher(tmp_path)
+    yield launcher
+    launcher.stop()
+
+
+@pytest.fixture
+def cli(launcher: Launcher) -> Run:
+    """cli("case.toml", "--json", ranks=2, timeout=60, env={...}) runs parsob in tmp_path."""
+    return lambda *args, **options: launcher.run("-m", "parsob", *args, **options)
+
+
+@pytest.fixture
+def python(launcher: Launcher) -> Run:
+    """python("import parsob; ...", ranks=2) runs a program in tmp_path."""
+    return lambda program, *args, **options: launcher.run("-c", program, *args, **options)
