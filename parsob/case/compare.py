@@ -1,0 +1,118 @@
+"""Tells whether a stored case and a new one are the same problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from parsob.case import sources, trap, values
+from parsob.case.document import plain
+from parsob.case.formula import Formula
+from parsob.case.gas import read_gas
+from parsob.case.grid import read_grid, stated_dimension
+from parsob.case.messages import show
+from parsob.case.model import Case
+from parsob.case.schema import with_defaults
+from parsob.case.units import read_scales
+from parsob.errors import InputError
+
+
+def problem_difference(stored_document: Mapping[str, Any], case: Case) -> str | None:
+    """Names the first key that makes the two different problems, with both of its values.
+
+    Meanings are compared, not spellings. [solver] may differ, and trap.file is known by its
+    digest alone, so the stored case's file need not exist.
+    """
+    new = plain(case.document)
+    try:
+        old = with_defaults(plain(stored_document))
+        meanings = [dict(_meanings(document, case.grid.dimension)) for document in (old, new)]
+    except InputError as error:
+        return f"the stored case is not valid ({error})"
+    differing = [key for key in meanings[0] if not _same(meanings[0][key], meanings[1][key])]
+    if not differing:
+        return None
+    # One key can change others through the scaled units: blame one that reads differently.
+    keys = [key for meaning in differing for key in _keys(meaning, old, new)]
+    key = next((key for key in keys if _value(old, key) != _value(new, key)), keys[0])
+    if key.startswith("trap.file") and "file" in old["trap"] and "file" in new["trap"]:
+        return (
+            f"trap.file held other values in the stored case (digest "
+            f"{old['trap'].get('file_digest')}) than {new['trap']['file']} holds now "
+            f"({new['trap']['file_digest']})"
+        )
+    before, after = (_value(document, key) for document in (old, new))
+    return f"{key} is {_spelt(before)} in the stored case and {_spelt(after)} in this one"
+
+
+def _meanings(document: dict[str, Any], fallback: int) -> Iterator[tuple[str, Any]]:
+    """What each key of the problem amounts to, in scaled units."""
+    table = document["trap"]
+    dimension = stated_dimension(document) or fallback
+    scales = read_scales(document)
+    grid = read_grid(document, dimension, scales)
+    transverse = trap.read_transverse(table, dimension, scales)
+    gas = read_gas(document["gas"], dimension, transverse, scales)
+    constants = sources.read_constants(table.get("constants", {}))
+    count = len(gas.particles)
+    formulas = trap.read_sources(table, count, constants)
+    texts = values.each("trap.potential", table.get("potential"), count, "component")
+    frequencies = trap.read_frequencies(table, dimension, scales)
+    omega = 1 / (scales.kilograms * scales.metres**2)
+
+    yield "grid.points", grid.points
+    yield "grid.dimension", dimension
+    yield "grid.scheme", grid.scheme
+    yield "gas.particles", (gas.particles, gas.mixture)
+    yield "gas.mass", (scales.kilograms, gas.mass)
+    yield "trap.frequencies", (omega, frequencies)
+    yield "grid.half_width", grid.half_width
+    yield "grid.center", grid.center
+    yield "grid.boundary", grid.boundary
+    yield "grid.order", None if grid.scheme == "paper" else grid.order
+    yield "grid.accuracy", None if grid.points and grid.half_width else grid.accuracy
+    yield (
+        "trap.potential",
+        [f if isinstance(f, Formula) else t for f, t in zip(formulas, texts, strict=False)],
+    )
+    yield "trap.file", table.get("file_digest", table.get("file"))
+    yield (
+        "trap.units",
+        trap.read_formula_units(table, scales) if formulas or "file" in table else None,
+    )
+    yield "trap.transverse", transverse
+    yield "trap.rotation", trap.read_rotation(table, dimension, scales)
+    yield "trap.box", table.get("box")
+    yield "gas.g", gas.g
+    yield "gas.lhy", gas.lhy
+    yield "gas.quintic", gas.quintic
+
+
+def _keys(meaning: str, old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """The keys through which a case can give this meaning."""
+    if meaning == "trap.potential":
+        names = {**old["trap"].get("constants", {}), **new["trap"].get("constants", {})}
+        return [meaning, *(f"trap.constants.{name}" for name in names)]
+    if meaning == "trap.file":
+        return [meaning, "trap.file_digest"]
+    other = {"gas.mass": "gas.species", "gas.g": "gas.scattering_length"}.get(meaning)
+    return [other, meaning] if other else [meaning]
+
+
+def _value(document: Any, key: str) -> Any:
+    for part in key.split("."):
+        document = (document or {}).get(part)
+    return document
+
+
+def _spelt(value: Any) -> str:
+    return "not set" if value is None else show(value)
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-13)  # the rounding of a change of unit
+    return bool(a == b)

@@ -1,0 +1,81 @@
+"""From a file or a dict to a checked Case."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from parsob.case import sources, trap
+from parsob.case.bundled import DEFAULT_EXAMPLE
+from parsob.case.document import read_document, with_overrides
+from parsob.case.gas import read_gas, read_particles
+from parsob.case.grid import read_grid, stated_dimension
+from parsob.case.model import Case, Units
+from parsob.case.schema import SCHEMA, with_defaults
+from parsob.case.solver import read_solver
+from parsob.case.units import read_scales
+from parsob.errors import InputError
+
+
+def load_case(
+    source: str | os.PathLike[str] | Mapping[str, Any] | None,
+    overrides: Sequence[str] = (),
+    *,
+    folder: Path | None = None,
+    name: str | None = None,
+) -> Case:
+    """Checks a case file, or a dict of the same shape; None is the default case.
+
+    Each override is SECTION.KEY=VALUE. Relative paths start from `folder`: by default the case
+    file's, or the current one for a dict. Bad input raises InputError.
+    """
+    if source is None:
+        source, name = read_document(None), name or DEFAULT_EXAMPLE
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source)
+        source, name, folder = read_document(path), name or path.stem, folder or path.parent
+    return _build(with_defaults(with_overrides(source, overrides)), folder, name or "case")
+
+
+def _build(document: dict[str, Any], folder: Path | None, name: str) -> Case:
+    """The readers of the sections complete the document as they go."""
+    table = document["trap"]
+    dimension = stated_dimension(document)
+    components = len(read_particles(document["gas"]))
+    constants = sources.read_constants(table.get("constants", {}))
+    formulas = trap.read_sources(table, components, constants)
+    scales = read_scales(document)
+    file = trap.open_file(table, folder)
+    dimension = dimension or (file and file.dimension) or sources.implied_dimension(formulas)
+    if not dimension:
+        raise InputError(
+            "grid.dimension: is missing, and neither a list with one value for each axis (such as "
+            "grid.points or trap.frequencies) nor the formula settles it; expected 1, 2 or 3"
+        )
+    grid = read_grid(document, dimension, scales)
+    transverse = trap.read_transverse(table, dimension, scales)
+    gas = read_gas(document["gas"], dimension, transverse, scales)
+    solver = read_solver(
+        document["solver"],
+        folder,
+        dimension=dimension,
+        components=components,
+        constants=constants,
+        length=trap.read_formula_units(table, scales)[0],
+    )
+    units = Units(scales.metres, scales.joules, scales.kilograms, transverse)
+    return Case(
+        name=name,
+        grid=grid,
+        trap=trap.read_trap(table, formulas, file, grid, gas, scales),
+        gas=gas,
+        solver=solver,
+        units=units if scales.laboratory else None,
+        document={
+            section: {key: document[section][key] for key in keys if key in document[section]}
+            for section, keys in SCHEMA.items()
+        },
+        self_contained=file is None and not any(f is None or callable(f) for f in formulas),
+    )

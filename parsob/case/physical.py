@@ -1,0 +1,92 @@
+"""A result in laboratory units, and whether the gas is as flat or thin as the case assumes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from parsob.case import values
+from parsob.case.model import Case
+from parsob.case.quantity import BOLTZMANN, HBAR, PLANCK
+from parsob.case.trap import read_transverse
+from parsob.case.units import Scales
+
+# The share of ħω⊥ at which the interaction has visibly widened the transverse Gaussian.
+REDUCTION_LIMIT = 0.5
+
+
+def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The summary's `physical` field; empty for a case without laboratory units."""
+    units = case.units
+    if units is None:
+        return {}
+    hz, nk, um = units.energy / PLANCK, 1e9 * units.energy / BOLTZMANN, 1e6 * units.length
+    dimension = case.grid.dimension
+    per_cm = (100 * units.length) ** -dimension
+    fields = [
+        ("chemical_potential", "hz", hz),
+        ("chemical_potential", "nk", nk),
+        ("error_estimate", "hz", hz),
+        ("energy_per_particle", "hz", hz),
+        ("energy_per_particle", "nk", nk),
+        ("rms", "um", um),
+        ("half_width", "um", um),
+        ("center", "um", um),
+        ("peak_density", f"cm{dimension}", per_cm),
+    ]
+    result = {
+        f"{name}_{unit}": _times(summary[name], factor)
+        for name, unit, factor in fields
+        if name in summary
+    }
+    if units.transverse and "peak_density" in summary:
+        peak = summary["peak_density"]
+        heights = [
+            math.prod(math.sqrt(m * w / math.pi) for w in units.transverse)
+            / (100 * units.length) ** 3
+            for m in case.gas.mass
+        ]
+        if isinstance(peak, list | tuple):
+            result["peak_density_cm3"] = list(map(_times, peak, heights))
+        elif len(set(heights)) == 1:  # unequal masses have unequal widths
+            result["peak_density_cm3"] = _times(peak, heights[0])
+    return result | {
+        "length_unit_m": units.length,
+        "energy_unit_j": units.energy,
+        "time_unit_s": HBAR / units.energy,
+        "mass_unit_kg": units.mass,
+    }
+
+
+def unit_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
+    """Warns where the gas would not stay in the ground state of trap.transverse."""
+    if case.units:
+        transverse = case.units.transverse
+    else:
+        transverse = read_transverse(dict(case.document["trap"]), case.grid.dimension, Scales())
+    if not transverse:
+        return []
+    # Under attraction μ − min V is small or negative, and the mean field is what squeezes.
+    peak = max(_finite(summary.get("peak_density")), default=0.0)
+    attraction = peak * max(-g for row in case.gas.g for g in row)
+    ratio = max(0.0, attraction, *_finite(summary.get("scale"))) / min(transverse)
+    if ratio <= REDUCTION_LIMIT:
+        return []
+    return [
+        f"The reduction to {case.grid.dimension}D is not valid: it needs the chemical potential, "
+        f"from the trap's bottom, to be well below ħω of trap.transverse, and it is {ratio:.3g} "
+        "times that. Solve in 3D, with the tight frequencies in trap.frequencies in place of "
+        "trap.transverse."
+    ]
+
+
+def _times(value: Any, factor: float) -> Any:
+    if isinstance(value, list | tuple):
+        return [_times(item, factor) for item in value]
+    return None if value is None else float(value) * factor
+
+
+def _finite(value: Any) -> list[float]:
+    items = value if isinstance(value, tuple) else values.listed(value)
+    return [float(item) for item in items if item is not None and math.isfinite(item)]

@@ -1,0 +1,85 @@
+"""Reads [solver]."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from parsob.case import files, sources, values
+from parsob.case.messages import nearest, show
+from parsob.case.model import Function, SolverSpec
+from parsob.case.units import seconds
+from parsob.errors import InputError
+
+_NAMED_STARTS = ("auto", "random")
+
+
+def read_solver(
+    table: dict[str, Any],
+    folder: Path | None,
+    *,
+    dimension: int,
+    components: int,
+    constants: Mapping[str, float],
+    length: float,
+) -> SolverSpec:
+    """Also makes the start fit to be stored. `length` is the unit of a formula's coordinates."""
+    limit = table.get("time_limit")
+    return SolverSpec(
+        method=values.choice("solver.method", table["method"], ("fast", "paper")),
+        tolerance=values.fraction("solver.tolerance", table["tolerance"]),
+        seed=values.integer("solver.seed", table["seed"], 0),
+        search=values.integer("solver.search", table["search"], 1),
+        max_steps=values.integer("solver.max_steps", table["max_steps"], 1),
+        time_limit=None if limit is None else seconds("solver.time_limit", limit),
+        checkpoint_every=seconds("solver.checkpoint_every", table["checkpoint_every"]),
+        start=_named_start(table, folder, constants)
+        or _start_functions(table, dimension, components, constants, length),
+    )
+
+
+def _named_start(
+    table: dict[str, Any], folder: Path | None, constants: Mapping[str, float]
+) -> str | Path | None:
+    start = table["start"]
+    if not isinstance(start, str):
+        return None
+    if start in _NAMED_STARTS:
+        return start
+    if (
+        start.lower().endswith((".h5", ".hdf5"))
+        or os.path.isabs(start)
+        or os.path.isfile(os.path.join(folder or "", start))
+    ):
+        path = files.absolute(start, folder)
+        table["start"] = str(path)
+        return path
+    if start.isalpha() and len(start) > 2 and start not in constants:
+        near = nearest(start, _NAMED_STARTS)
+        raise InputError(
+            f'solver.start: expected "auto", "random", a formula or the path of a result, '
+            f"got {show(start)}" + (f" (did you mean {near}?)" if near else "")
+        )
+    return None
+
+
+def _start_functions(
+    table: dict[str, Any],
+    dimension: int,
+    components: int,
+    constants: Mapping[str, float],
+    length: float,
+) -> tuple[Function, ...]:
+    key, start = "solver.start", table["start"]
+    given = values.each(key, start, components, "entry of gas.particles")
+    parsed = [sources.read_source(key, item, constants, allow_complex=True) for item in given]
+    for source in parsed:
+        sources.check_coordinates(key, source, dimension)
+    stored = [sources.marker() if callable(item) else item for item in given]
+    table["start"] = stored if isinstance(start, list) else stored[0]
+
+    from parsob.case.functions import Expression
+
+    return tuple(Expression(key, source, length, allow_complex=True) for source in parsed)

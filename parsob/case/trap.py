@@ -1,0 +1,134 @@
+"""Reads [trap]."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from parsob.case import files, sources, values
+from parsob.case.messages import expected
+from parsob.case.model import Function, Gas, GridSpec, Trap
+from parsob.case.units import Scales
+from parsob.errors import InputError
+
+if TYPE_CHECKING:
+    from parsob.case.tabulated import TrapFile
+
+_KEY = "trap.potential"
+
+
+def read_sources(
+    table: dict[str, Any], components: int, constants: dict[str, float]
+) -> list[sources.Source]:
+    """Each component's formula or function; empty without trap.potential."""
+    if "potential" not in table:
+        return []
+    given = values.each(_KEY, table["potential"], components, "entry of gas.particles")
+    return [sources.read_source(_KEY, item, constants) for item in given]
+
+
+def open_file(table: dict[str, Any], folder: Path | None) -> TrapFile | None:
+    """Also records the file's absolute path and its digest."""
+    table.pop("file_digest", None)
+    if "file" not in table:
+        return None
+    if not isinstance(table["file"], str) or not table["file"]:
+        raise expected("trap.file", "the path of a .npy, an .h5 or a text file", table["file"])
+
+    from parsob.case.tabulated import open_trap_file
+
+    try:
+        path = files.absolute(table["file"], folder)
+        file = open_trap_file(path)
+        table.update(file=str(path), file_digest=file.digest())
+    except InputError as error:
+        raise InputError(f"trap.file: {error}") from None
+    return file
+
+
+def read_transverse(table: dict[str, Any], dimension: int, scales: Scales) -> tuple[float, ...]:
+    """The frequency along each axis that the grid leaves out; empty if none is given."""
+    key = "trap.transverse"
+    if "transverse" not in table:
+        return ()
+    if dimension == 3:
+        raise InputError(f"{key}: reduces a gas to 1D or 2D, but the case is 3D; leave it out")
+    given = table["transverse"]
+    if isinstance(given, list) and len(given) == 1:
+        given = given[0]
+    frequencies = values.each(key, given, 3 - dimension, "tight axis")
+    return tuple(scales.frequency(key, value, "positive") for value in frequencies)
+
+
+def read_frequencies(table: dict[str, Any], dimension: int, scales: Scales) -> tuple[float, ...]:
+    key = "trap.frequencies"
+    given = values.each(key, table.get("frequencies", 0.0), dimension, "axis")
+    return tuple(scales.frequency(key, value, "non-negative") for value in given)
+
+
+def read_rotation(table: dict[str, Any], dimension: int, scales: Scales) -> float | None:
+    if "rotation" not in table:
+        return None
+    if dimension == 1:
+        raise InputError("trap.rotation: needs a 2D or 3D case, but this one is 1D")
+    return scales.frequency("trap.rotation", table["rotation"])
+
+
+def read_formula_units(table: dict[str, Any], scales: Scales) -> tuple[float, float]:
+    """The length and the energy in which the formula and the file are written, scaled."""
+    if "units" in table:
+        return scales.of_formula(table["units"])
+    for name in ("potential", "file"):
+        if scales.laboratory and name in table:
+            raise InputError(
+                f"trap.units: is missing, so in a case with laboratory units trap.{name} is "
+                'ambiguous; add, say, units = { length = "um", energy = "nK" }'
+            )
+    return 1.0, 1.0
+
+
+def read_trap(
+    table: dict[str, Any],
+    formulas: list[sources.Source],
+    file: TrapFile | None,
+    grid: GridSpec,
+    gas: Gas,
+    scales: Scales,
+) -> Trap:
+    """Also replaces Python functions by markers, so that the table can be stored."""
+    for source in formulas:
+        sources.check_coordinates(_KEY, source, grid.dimension)
+    if not isinstance(table.get("box", False), bool):
+        raise expected("trap.box", "true or false", table["box"])
+    rotation = read_rotation(table, grid.dimension, scales)
+    frequencies = read_frequencies(table, grid.dimension, scales)
+    length, energy = read_formula_units(table, scales)
+
+    from parsob.case.functions import Expression, Harmonic, TotalPotential
+
+    expressions = [Expression(_KEY, source, length, energy) for source in formulas]
+    tables = file.potentials(grid, len(gas.mass), length, energy) if file else []
+    extent = tables[0].extent if tables else ((-math.inf, math.inf),) * grid.dimension
+    potentials = []
+    for j, mass in enumerate(gas.mass):
+        terms: list[Function] = [*expressions[j : j + 1], *tables[j : j + 1]]
+        if any(frequencies):
+            terms.append(Harmonic(tuple(mass * w * w for w in frequencies)))
+        potentials.append(TotalPotential(tuple(terms), extent, bool(file and file.on_grid)))
+    if any(map(callable, formulas)):
+        table["potential"] = _with_markers(table["potential"], [*expressions], grid)
+    return Trap(tuple(potentials), rotation, table.get("box"))
+
+
+def _with_markers(given: Any, functions: list[Function], grid: GridSpec) -> Any:
+    from parsob.case.functions import fingerprint
+
+    center = grid.center or (0.0,) * grid.dimension
+    half_width = grid.half_width or (10.0,) * grid.dimension
+    box = [(c - w, c + w) for c, w in zip(center, half_width, strict=True)]
+    stored = [
+        sources.marker(fingerprint(function, box)) if callable(item) else item
+        for item, function in zip(values.listed(given), functions, strict=False)
+    ]
+    return stored if isinstance(given, list) else stored[0]
