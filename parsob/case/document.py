@@ -44,6 +44,8 @@ def read_document(path: str | os.PathLike[str] | None) -> dict[str, Any]:
             f"parsob example {path.stem} > {path.stem}.toml"
         )
     text = files.read_text(path, MAX_BYTES, "expected a case file in TOML")
+    if not text.strip():
+        raise InputError(f"{files.label(path)}: is empty; expected a case file in TOML")
     return from_toml(text, files.label(path))
 
 
@@ -54,6 +56,8 @@ def from_toml(text: str, source: str = "the case") -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        if "\u00a0" in text:  # text pasted from a web page has no-break spaces
+            return from_toml(text.replace("\u00a0", " "), source)
         raise _syntax_error(text, source, str(error)) from None
     except (ValueError, RecursionError):
         raise InputError(f"{source}: holds a number too long or a list too deep to read") from None
@@ -86,6 +90,8 @@ def _syntax_error(text: str, source: str, message: str) -> InputError:
     line = text.split("\n")[number - 1].strip(" \t")
     if re.search("[“”‘’„]", line):
         hint = 'use straight quotes, "like these"'
+    elif line.startswith("```"):
+        hint = "remove the lines of backticks, which belong to the page that it was copied from"
     elif "overwrite" in reason or "twice" in reason:
         hint = "give each key and each section once"
     elif "\\" in line:

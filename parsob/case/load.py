@@ -47,13 +47,15 @@ def _build(document: dict[str, Any], folder: Path | None, name: str) -> Case:
     constants = sources.read_constants(table.get("constants", {}))
     formulas = trap.read_sources(table, components, constants)
     scales = read_scales(document)
-    file = trap.open_file(table, folder)
+    file = trap.open_file(table, folder, components)
     dimension = dimension or (file and file.dimension) or sources.implied_dimension(formulas)
     if not dimension:
         raise InputError(
             "grid.dimension: is missing, and neither a list with one value for each axis (such as "
             "grid.points or trap.frequencies) nor the formula settles it; expected 1, 2 or 3"
         )
+    if file and file.points and file.dimension == dimension:
+        document["grid"].setdefault("points", list(file.points))
     grid = read_grid(document, dimension, scales)
     transverse = trap.read_transverse(table, dimension, scales)
     gas = read_gas(document["gas"], dimension, transverse, scales)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.case import files, sources, values
-from parsob.case.messages import expected
+from parsob.case.messages import expected, show
 from parsob.case.model import Function, Gas, GridSpec, Trap
 from parsob.case.units import Scales
 from parsob.errors import InputError
@@ -28,7 +28,7 @@ def read_sources(
     return [sources.read_source(_KEY, item, constants) for item in given]
 
 
-def open_file(table: dict[str, Any], folder: Path | None) -> TrapFile | None:
+def open_file(table: dict[str, Any], folder: Path | None, components: int) -> TrapFile | None:
     """Also records the file's absolute path and its digest."""
     table.pop("file_digest", None)
     if "file" not in table:
@@ -40,7 +40,7 @@ def open_file(table: dict[str, Any], folder: Path | None) -> TrapFile | None:
 
     try:
         path = files.absolute(table["file"], folder)
-        file = open_trap_file(path)
+        file = open_trap_file(path, components)
         table.update(file=str(path), file_digest=file.digest())
     except InputError as error:
         raise InputError(f"trap.file: {error}") from None
@@ -108,17 +108,37 @@ def read_trap(
     from parsob.case.functions import Expression, Harmonic, TotalPotential
 
     expressions = [Expression(_KEY, source, length, energy) for source in formulas]
-    tables = file.potentials(grid, len(gas.mass), length, energy) if file else []
+    tables = []
+    if file:
+        try:
+            _check_stated_units(file, table, scales)
+            tables = file.potentials(grid, len(gas.mass), length, energy)
+        except InputError as error:
+            raise InputError(f"trap.file: {error}") from None
     extent = tables[0].extent if tables else ((-math.inf, math.inf),) * grid.dimension
     potentials = []
     for j, mass in enumerate(gas.mass):
         terms: list[Function] = [*expressions[j : j + 1], *tables[j : j + 1]]
         if any(frequencies):
             terms.append(Harmonic(tuple(mass * w * w for w in frequencies)))
-        potentials.append(TotalPotential(tuple(terms), extent, bool(file and file.on_grid)))
+        potentials.append(TotalPotential(tuple(terms), extent, bool(file and file.points)))
     if any(map(callable, formulas)):
         table["potential"] = _with_markers(table["potential"], [*expressions], grid)
     return Trap(tuple(potentials), rotation, table.get("box"))
+
+
+def _check_stated_units(file: TrapFile, table: dict[str, Any], scales: Scales) -> None:
+    """A unit in a table's header must be the one that trap.units gives."""
+    for name, unit in file.stated_units if scales.laboratory else ():
+        try:
+            stated = scales.of_formula({**table["units"], name: unit})
+        except InputError:
+            continue  # brackets can hold other things, as in V(x)
+        if not all(map(math.isclose, stated, scales.of_formula(table["units"]))):
+            raise InputError(
+                f"{file.label}: its header gives the {name} in {show(unit)}, but "
+                f"trap.units.{name} is {show(table['units'][name])}; make them agree"
+            )
 
 
 def _with_markers(given: Any, functions: list[Function], grid: GridSpec) -> Any:
