@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import re
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from parsob.case.messages import printable, show
 from parsob.errors import InputError
 
 _TYPESET = str.maketrans(
-    {"−": "-", "–": "-", "\t": " ", "\f": " ", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+    {"−": "-", "–": "-", "\f": " ", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
     | dict.fromkeys("\ufeff\u200b\u200e\u200f")
 )
 # A spreadsheet's errors, such as #N/A, are gaps and not comments.
-_COMMENT = re.compile(r"(?:^|(?<= ))(?:#(?!N/A|[A-Z/0]+[!?])|%(?= *\S)|!|//).*", re.MULTILINE)
-_SEPARATORS = " ,;|\"'"
+_COMMENT = re.compile(r"(?:^|(?<=[ \t]))(?:#(?!N/A|[A-Z/0]+[!?])|%(?= *\S)|!|//).*", re.MULTILINE)
+_SEPARATORS = " \t,;|\"'"
 _FIELD = re.compile(f"[^{_SEPARATORS}\n]+")
 _NUMERAL = re.compile(
     r"[+-]?(?:[0-9][0-9.]*|\.[0-9]+)(?:(?:[eEdD]|\*\^)[+-]?[0-9]+|[+-][0-9]{3})?"
@@ -27,18 +28,29 @@ _NUMERAL = re.compile(
 )
 _QUOTED = re.compile(r'"[^"\n]*"')
 _UNIT = re.compile(r"\(([^()]*)\)|\[([^][]*)\]")
+_V_NAMES = ("v", "u", "potential", "energy")
+_MOST_TITLES = 1000
 
 
 @dataclass(frozen=True)
 class Columns:
     values: np.ndarray  # [row, column], all finite
     lines: np.ndarray  # each row's line in the file
-    names: tuple[str, ...]  # in lower case, from a header that has a column x; else empty
-    units: tuple[str, ...]  # what the header gives in brackets after each name
+    units: tuple[str, ...]  # what a header gives in brackets after each name; empty without one
+
+
+class _Header(NamedTuple):
+    line: int
+    separator: str  # empty for spaces
+    wanted: list[int]  # the columns of x, (y, z,) V
+    units: list[str]  # of every column
 
 
 def read_columns(text: str, source: str) -> Columns:
-    """Takes titles, a header, comments and blank rows; refuses anything else by its line."""
+    """The columns x, (y, z,) V, picked by name if a header names them.
+
+    Titles, comments and blank rows are passed over; anything else is refused by its line.
+    """
     return _Reader(text, source).columns()
 
 
@@ -51,34 +63,54 @@ class _Reader:
         raise InputError(f"{self.source}, line {line}: {problem}: {printable(content)}")
 
     def columns(self) -> Columns:
-        text = self.text.translate(_TYPESET)
-        if re.search("[#%!/]", text):
-            text = _COMMENT.sub("", text)
-        lines = text.split("\n")
-        first = next((n for n, line in enumerate(lines) if _is_row(line)), None)
-        if first is None:
+        text = self.text
+        if ";" in text or "\t" in text:  # then a no-break space separates thousands
+            text = re.sub("(?<=[0-9])[\u00a0\u202f\u2009](?=[0-9]{3}(?![0-9]))", "", text)
+        text = text.translate(_TYPESET)
+        raw = text.split("\n")
+        lines = _COMMENT.sub("", text).split("\n") if re.search("[#%!/]", text) else raw
+        first = next((n for n, line in enumerate(lines) if _starts_with_numbers(line)), len(lines))
+        header = _header(raw[: min(first, _MOST_TITLES)])
+        if header:
+            title = lines[header.line]  # joined files repeat it
+            lines = ["" if line == title else line for line in lines]
+            lines[header.line + 1 :] = self.named_cells(lines, header)
+        first = next((n for n, line in enumerate(lines) if _is_row(line)), 0)
+        if not _is_row(lines[first]):
             raise InputError(f"{self.source}: has no row of numbers; expected columns x, (y, z,) V")
-        above = self.text.split("\n", first)[:first]
-        header, names, units = _header(above)
         self.check_titles(lines[:first], header, len(_FIELD.findall(lines[first])))
-        repeated = {lines[header]} if header is not None else set()  # as in joined files
-        body = "\n".join("" if n < first or s in repeated else s for n, s in enumerate(lines))
+        body = "\n" * first + "\n".join(lines[first:])
         values, numbers = self.numbers(self.standard(body, lines[first]).split("\n"))
-        if len(names) == values.shape[1] - 1 and (np.diff(values[:, 0]) % 1 == 0).all():
-            assert header is not None
-            if re.match(r'(?:"")?[,;\t]', above[header]):  # the row numbers of pandas and R
-                values = values[:, 1:]
-        if header is not None and len(names) != values.shape[1]:
-            if not above[header].lstrip().startswith(("#", "%", "!", "//")):
-                self.fail(header + 1, f"names {len(names)} columns, but rows have {len(values.T)}")
-            names, units = (), ()
-        return Columns(values, numbers, names, units)
+        if header and len(header.wanted) == values.shape[1]:
+            return Columns(values, numbers, tuple(header.units[n] for n in header.wanted))
+        if header and not _COMMENT.match(raw[header.line].lstrip()):
+            count = f"{len(header.wanted)} columns, but the rows have {values.shape[1]}"
+            self.fail(header.line + 1, f"names {count}")
+        return Columns(values, numbers, ())
 
-    def check_titles(self, lines: list[str], header: int | None, width: int) -> None:
+    def named_cells(self, lines: list[str], header: _Header) -> list[str]:
+        """The lines below the header, with the columns x, (y, z,) V alone and in that order."""
+        below, width = lines[header.line + 1 :], len(header.units)
+        if header.wanted == list(range(width)):
+            return below
+        for n, line in enumerate(below):
+            if not _FIELD.search(line):
+                continue
+            cells = line.split()
+            if header.separator and header.separator in line:
+                cells = _cells(line, header.separator)
+            # Without separators, a missing cell would shift the others.
+            if any(cells[width:]) or (len(cells) < width and cells == line.split()):
+                self.fail(header.line + n + 2, f"expected {width} columns, as in the header")
+            cells += [""] * width
+            below[n] = ",".join(f'"{cells[column]}"' for column in header.wanted)
+        return below
+
+    def check_titles(self, lines: list[str], header: _Header | None, width: int) -> None:
         """A damaged first row must not pass for a title."""
         for n, line in enumerate(lines):
             numeric = [bool(_NUMERAL.fullmatch(field)) for field in _FIELD.findall(line)]
-            below_header = header is not None and n > header
+            below_header = header is not None and n > header.line
             like_a_row = n == len(lines) - 1 and any(numeric[:1]) and len(numeric) <= width
             if any(numeric) and (below_header or like_a_row):
                 self.fail(n + 1, "expected a row of numbers, or a comment that starts with #")
@@ -130,7 +162,8 @@ class _Reader:
         return body.replace(",", ".")
 
     def numbers(self, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
-        numbers = np.flatnonzero([bool(line.strip()) for line in lines]) + 1
+        lines = [line.strip() for line in lines]
+        numbers = np.flatnonzero([bool(line) for line in lines]) + 1
         try:
             values = np.loadtxt(lines, comments=None, ndmin=2)
         except ValueError:
@@ -165,17 +198,40 @@ def _is_row(line: str) -> bool:
     return bool(fields) and all(map(_NUMERAL.fullmatch, fields))
 
 
-def _header(lines: list[str]) -> tuple[int | None, tuple[str, ...], tuple[str, ...]]:
-    """The last line that names a column x, with its names and their units."""
+def _starts_with_numbers(line: str) -> bool:
+    return [bool(_NUMERAL.fullmatch(field)) for field in _FIELD.findall(line)[:2]] == [True] * 2
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    hidden = _QUOTED.sub(lambda match: match[0].replace(separator, "\0"), line)
+    return [cell.replace("\0", separator).strip(" \"'") for cell in hidden.split(separator)]
+
+
+def _header(lines: list[str]) -> _Header | None:
+    """The last line that names the columns of x and V."""
     for n in reversed(range(len(lines))):
-        line = re.sub(r"^\W*(?:columns?\s*:)?", "", lines[n][:1000], flags=re.IGNORECASE)
+        line = re.sub(r"^ *(?:[#%!/]+ *)?(?:columns? *:)?", "", lines[n][:1000], flags=re.I)
         bare = _UNIT.sub(lambda match: "(" + "_" * (len(match[0]) - 2) + ")", line)
-        cell = r"[^,;|\t]+" if re.search(r"[,;|\t]", bare) else r"[^\s(]+(?:\s*\(_*\))*"
-        cells = [line[m.start() : m.end()].strip(_SEPARATORS) for m in re.finditer(cell, bare)]
-        cells = [cell for cell in cells if cell]
-        names = tuple(re.split(r"[\s(\[/]|_(?=\D)", cell)[0].lower() for cell in cells)
-        is_prose = len(cells) > 2 and not {*names} & {"v", "u", "potential", "y"}
-        if "x" in names and len(cells) > 1 and not is_prose:
-            found = [_UNIT.findall(cell) for cell in cells]
-            return n, names, tuple("".join(f[-1]).strip() if f else "" for f in found)
-    return None, (), ()
+        separator = next((mark for mark in ";\t|," if mark in bare.strip()), "")
+        if separator:
+            ends = [-1, *(m.start() for m in re.finditer(f"[{separator}]", bare)), len(line)]
+            cells = [line[a + 1 : b] for a, b in itertools.pairwise(ends)]
+        else:
+            cells = [line[slice(*m.span())] for m in re.finditer(r"[^ (]+(?: *\(_*\))*", bare)]
+        names = [re.split(r"[ (\[/]|_(?=\D)", c.strip(" \"'"))[0].lower() for c in cells]
+        while names and not names[-1]:
+            names.pop()
+        names = ["x" if name in ("position", "pos") else name for name in names]
+        axes = [names.index(name) for name in "xyz" if names.count(name) == 1]
+        others = [k for k, name in enumerate(names) if name and k not in axes]
+        if len(others) > 1:
+            others = [k for k in others if names[k] in _V_NAMES]
+        elif not others and len(axes) > 1:  # x, y, z with the height in z
+            others = [axes.pop()]
+        unknown = {*names} - {*"xyz", *_V_NAMES}
+        is_prose = not separator and len(unknown) > (len(axes) > 1)
+        if "x" in names and len(others) == 1 and not is_prose:
+            found = [_UNIT.findall(cell) for cell in cells[: len(names)]]
+            units = ["".join(pairs[-1]).strip() if pairs else "" for pairs in found]
+            return _Header(n, separator, axes + others, units)
+    return None

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from parsob.case import files
-from parsob.case.columns import Columns, read_columns
+from parsob.case.columns import read_columns
 from parsob.case.interpolate import interpolate
 from parsob.case.model import GridSpec, Potential
 from parsob.errors import InputError
@@ -19,8 +19,6 @@ from parsob.mesh import AXIS_NAMES
 
 MAX_BYTES = 128 * 2**20
 ROUNDING = 1e-5  # of a table's span: how far printing may have moved its ends
-
-_V_NAMES = ("v", "u", "potential", "energy")
 
 
 class Table:
@@ -32,19 +30,18 @@ class Table:
         self.label = files.label(path)
         advice = "expected a text table, or an array on the grid in a .npy or an .h5 file"
         columns = read_columns(files.read_text(path, MAX_BYTES, advice), self.label)
-        *coordinates, value = order = self._order(columns)
-        self.dimension = len(coordinates)
-        self.lines = columns.lines
-        self.stated_units = [
-            ("energy" if column == value else "length", columns.units[column])
-            for column in order
-            if columns.units and columns.units[column]
-        ]
-        self.nodes, self.index = zip(
-            *(self._axis(AXIS_NAMES[a], columns.values[:, c]) for a, c in enumerate(coordinates)),
-            strict=True,
-        )
-        self.values = self._filled(columns.values[:, value])
+        *coordinates, potential = columns.values.T
+        self.dimension, self.lines = len(coordinates), columns.lines
+        if not 1 <= self.dimension <= 3:
+            raise self._error(
+                0,
+                f"expected 2 to 4 columns, x, (y, z,) V, not {self.dimension + 1}; "
+                "an array on the grid goes in a .npy or an .h5 file",
+            )
+        kinds = ["length"] * self.dimension + ["energy"]
+        self.stated_units = [pair for pair in zip(kinds, columns.units, strict=False) if pair[1]]
+        self.nodes, self.index = zip(*map(self._axis, AXIS_NAMES, coordinates), strict=True)
+        self.values = self._filled(potential)
         for axis in range(self.dimension):
             self._check_even(axis)
 
@@ -70,30 +67,6 @@ class Table:
 
     def _row(self, axis: int, node: int) -> int:
         return int(np.argmax(self.index[axis] == node))
-
-    def _order(self, columns: Columns) -> list[int]:
-        """The columns of x, (y, z,) and V."""
-        names, count = columns.names, columns.values.shape[1]
-        where = f"{self.label}, line {columns.lines[0]}"
-        if not names or (count == 2 and names[0] == "x"):
-            if not 2 <= count <= 4:
-                raise InputError(
-                    f"{where}: has {count} column{'s' * (count > 1)}; expected x, (y, z,) V with "
-                    "one point in each row, or an array on the grid in a .npy or an .h5 file"
-                )
-            return list(range(count))
-        axes = [name for name in AXIS_NAMES if name in names]
-        others = [n for n, name in enumerate(names) if name not in axes]
-        if not others:  # x, y, z with the height in z
-            others = [names.index(axes.pop())]
-        if len(others) > 1:
-            others = [n for n in others if names[n] in _V_NAMES]
-        if len(others) != 1 or axes == ["x", "z"] or any(names.count(a) > 1 for a in axes):
-            raise InputError(
-                f"{where}: the header above does not say which columns to use; "
-                "expected the names x, (y, z,) V, each once"
-            )
-        return [*map(names.index, axes), *others]
 
     def _axis(self, name: str, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distinct coordinates, and each row's place among them."""
