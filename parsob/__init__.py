@@ -1,1 +1,25 @@
-"""Ground states of Bose-Einstein condensates."""
+"""Ground states of Bose-Einstein condensates.
+
+Importing parsob starts nothing: NumPy, MPI and PETSc are loaded when they are first needed.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from parsob.errors import InputError, MachineError, ParsobError
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "MachineError", "ParsobError", "State", "load", "solve"]
+
+if TYPE_CHECKING:
+    from parsob.api import load, solve
+    from parsob.state import State
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'parsob' has no attribute {name!r}")
+        return getattr(import_module("parsob.api"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -31,9 +31,10 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     try:
         yield
     except BaseException as caught:
-        error = translate(caught)
+        # The caller may know which file an OSError is about.
+        error = caught if isinstance(caught, OSError) else translate(caught)
     if comm.size > 1:
-        error, _ = _agree(_side_channels.get(comm.py2f(), comm), error, leaving=False)
+        error, _, _ = _agree(_side_channels.get(comm.py2f(), comm), error, leaving=False)
     if error is not None:
         raise error
 
@@ -54,12 +55,12 @@ def guarded(comm: MPI.Comm) -> Iterator[MPI.Comm]:
         error = translate(caught)
     all_left = comm.size == 1
     while not all_left:
-        error, all_left = _agree(side, error, leaving=True)
+        error, all_left, _ = _agree(side, error, leaving=True)
     del _side_channels[work.py2f()]
     work.Free()
     side.Free()
     if error is not None:
-        raise error
+        raise translate(error)
 
 
 def on_root(comm: MPI.Comm, function: Any, *args: Any) -> Any:
@@ -71,12 +72,22 @@ def on_root(comm: MPI.Comm, function: Any, *args: Any) -> Any:
     return comm.bcast(result)
 
 
+def highest(comm: MPI.Comm, level: int) -> int:
+    """The largest `level` of any rank. The same reduction raises the error of a failed rank."""
+    if comm.size > 1:
+        side = _side_channels.get(comm.py2f(), comm)
+        error, _, level = _agree(side, None, leaving=False, level=level)
+        if error is not None:
+            raise error
+    return level
+
+
 def _agree(
-    comm: MPI.Comm, error: BaseException | None, *, leaving: bool
-) -> tuple[BaseException | None, bool]:
+    comm: MPI.Comm, error: BaseException | None, *, leaving: bool, level: int = 0
+) -> tuple[BaseException | None, bool, int]:
     from mpi4py import MPI
 
-    votes = array("i", [comm.size if error is None else comm.rank, leaving])
+    votes = array("i", [comm.size if error is None else comm.rank, leaving, -level])
     request = comm.Iallreduce(MPI.IN_PLACE, votes, op=MPI.MIN)
     if error is None:
         request.Wait()
@@ -87,12 +98,12 @@ def _agree(
             if time.monotonic() > deadline:
                 _abort(comm, error)
             time.sleep(0.001)
-    first, all_left = votes
+    first, all_left, negated_level = votes
     if first < comm.size:
         packed = comm.bcast(_pack(error) if comm.rank == first else None, root=first)
         if comm.rank != first:
             error = pickle.loads(packed)
-    return error, bool(all_left)
+    return error, bool(all_left), -negated_level
 
 
 def _pack(error: Any) -> bytes:

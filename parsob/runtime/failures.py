@@ -7,6 +7,7 @@ import traceback
 
 from parsob.errors import MachineError, ParsobError
 
+DOCTOR = "`parsob doctor` says how to mend it."
 _PETSC_OUT_OF_MEMORY = 55
 _MORE_MEMORY = "Use more nodes, or fewer grid.points."
 
@@ -20,6 +21,8 @@ def translate(error: BaseException) -> BaseException:
         result = MachineError(f"Out of memory{detail}. {_MORE_MEMORY}")
     elif is_petsc_error(error) and getattr(error, "ierr", None) == _PETSC_OUT_OF_MEMORY:
         result = MachineError(f"Out of memory in PETSc. {_MORE_MEMORY}")
+    elif isinstance(error, ModuleNotFoundError) and "." not in (error.name or "."):
+        result = MachineError(f"{error.name} is not installed. {DOCTOR}")
     elif isinstance(error, OSError):
         result = MachineError(str(error))
     else:

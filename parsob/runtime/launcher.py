@@ -23,7 +23,7 @@ _VARIABLES = (
 
 def launch() -> Launch:
     for rank_name, size_name in _VARIABLES:
-        rank, size = os.environ.get(rank_name, ""), os.environ.get(size_name, "")
+        rank, size = os.environ.get(rank_name, "0"), os.environ.get(size_name, "")
         if rank.isdigit() and size.isdigit():
             return Launch(int(rank), int(size), size_name)
     rank = os.environ.get("PMIX_RANK", "")

@@ -11,12 +11,11 @@ from glob import glob
 from typing import TYPE_CHECKING
 
 from parsob.errors import MachineError
+from parsob.runtime.failures import DOCTOR
 from parsob.runtime.launcher import launch
 
 if TYPE_CHECKING:
     from mpi4py import MPI
-
-_DOCTOR = "`parsob doctor` says how to mend it."
 
 
 def start_mpi() -> MPI.Comm:
@@ -25,7 +24,7 @@ def start_mpi() -> MPI.Comm:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise MachineError(f"mpi4py does not import: {error}. {_DOCTOR}") from error
+        raise MachineError(f"mpi4py does not import: {error}. {DOCTOR}") from error
     if MPI.Is_finalized():
         raise MachineError("MPI has been finalized, and cannot start again in this process.")
     if not MPI.Is_initialized():
@@ -44,17 +43,23 @@ def start_mpi() -> MPI.Comm:
     return MPI.COMM_WORLD
 
 
-def start_petsc(args: Sequence[str] = ()) -> None:
-    """After this, `from petsc4py import PETSc` is safe. Only the first call's options count."""
-    start_mpi()
+def start_petsc(args: Sequence[str] = (), comm: MPI.Comm | None = None) -> None:
+    """After this, `from petsc4py import PETSc` is safe. Only the first call's options count.
+
+    `comm` holds the ranks that make this call, if not all do.
+    """
+    world = start_mpi()
     if "petsc4py.PETSc" not in sys.modules:
         find_petsc4py()
         try:
             import petsc4py
+            from mpi4py import MPI
 
-            petsc4py.init(["parsob", "-no_signal_handler", *args])
+            # PETSc's start is collective over its own world, which absent ranks cannot be in.
+            own = MPI.COMM_SELF if comm is not None and comm.size < world.size else None
+            petsc4py.init(["parsob", "-no_signal_handler", *args], comm=own)
         except (ImportError, ValueError) as error:
-            raise MachineError(f"petsc4py does not import: {error}. {_DOCTOR}") from error
+            raise MachineError(f"petsc4py does not import: {error}. {DOCTOR}") from error
         sys.modules["petsc4py.PETSc"].Options().delValue("-no_signal_handler")
     from petsc4py import PETSc
 
@@ -65,6 +70,18 @@ def start_petsc(args: Sequence[str] = ()) -> None:
         )
 
 
+def keep_mpi_off() -> None:
+    """For commands of one process. Importing a parallel h5py would otherwise start MPI."""
+    os.environ["MPI4PY_RC_INITIALIZE"] = "0"
+
+
+def start_alone_quickly() -> None:
+    """Without a launcher, Open MPI need not start a daemon or look for networks."""
+    if launch().variable is None:
+        for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
+            os.environ.setdefault(f"OMPI_MCA_{name}", value)
+
+
 def find_petsc4py() -> None:
     """Debian keeps petsc4py on no search path until PETSC_DIR is set."""
     if "petsc4py" in sys.modules or importlib.util.find_spec("petsc4py"):
@@ -72,3 +89,9 @@ def find_petsc4py() -> None:
     builds = glob("/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages")
     if builds and "PETSC_DIR" not in os.environ:
         sys.path.append(max(builds, key=lambda path: [int(n) for n in re.findall(r"\d+", path)]))
+
+
+def running_world() -> MPI.Comm | None:
+    """The world, if something has started MPI already."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None

@@ -1,0 +1,42 @@
+"""What the commands that solve have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+from parsob.errors import InputError
+from parsob.runtime.collective import guarded, together
+from parsob.runtime.failures import is_petsc_error, petsc_reason
+from parsob.runtime.launcher import launch
+from parsob.runtime.startup import start_alone_quickly, start_mpi, start_petsc
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+T = TypeVar("T")
+
+
+def read_input(read: Callable[[], T]) -> T:
+    """One process refuses bad input before MPI starts. Several need MPI to agree on it."""
+    start_alone_quickly()
+    if launch().size == 1:
+        return read()
+    with guarded(start_mpi()) as comm, together(comm):
+        return read()
+
+
+@contextmanager
+def solving(petsc_options: Sequence[str]) -> Iterator[MPI.Comm]:
+    """Starts MPI and PETSc, and gives the communicator to work on."""
+    with guarded(start_mpi()) as comm:
+        try:
+            start_petsc(petsc_options)
+            yield comm
+        except Exception as error:
+            if not (petsc_options and is_petsc_error(error)):
+                raise
+            raise InputError(
+                f"PETSc failed with the options `{' '.join(petsc_options)}`: {petsc_reason(error)}"
+            ) from error
