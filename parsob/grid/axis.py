@@ -1,0 +1,100 @@
+"""The geometry of a grid, one axis at a time. Knows nothing of MPI or PETSc."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parsob.mesh import Mesh
+
+ANISOTROPY = 1.45  # axes coarser than the finest by more than this wait for it to catch up
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Point n is at origin + width (skip + n) / divisions. Point 0 of a wall is no unknown."""
+
+    boundary: str
+    cells: int
+    origin: float
+    width: float
+    divisions: int
+    skip: int = 0  # a window keeps its parent's arithmetic, so a step in V falls the same way
+
+    @property
+    def spacing(self) -> float:
+        return self.width / self.divisions
+
+    @property
+    def walled(self) -> bool:
+        return self.boundary == "wall"
+
+    @property
+    def size(self) -> int:
+        return self.cells - self.walled
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        low = self.origin + (self.skip - (self.boundary == "natural") / 2) * self.spacing
+        return low, low + self.cells * self.spacing
+
+    def coordinates(self, index: np.ndarray) -> np.ndarray:
+        """Of unknowns; the index may be fractional, or lie beyond the ends."""
+        return self.origin + self.width * (index + (self.skip + self.walled)) / self.divisions
+
+    def locate(self, x: np.ndarray) -> np.ndarray:
+        return (x - self.origin) / self.spacing - (self.skip + self.walled)
+
+    def fold(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The unknown and the sign that give u at any index. Odd reflection keeps a wall's order."""
+        n = self.cells
+        if self.boundary == "periodic":
+            return index % n, np.ones(index.shape)
+        if self.boundary == "natural":
+            point = index % (2 * n)
+            return np.minimum(point, 2 * n - 1 - point), np.ones(index.shape)
+        point = (index + 1) % (2 * n)
+        sign = np.sign(n - point) * (point > 0)
+        return np.clip(np.minimum(point, 2 * n - point) - 1, 0, n - 2), sign.astype(float)
+
+    def divided(self, cells: int) -> Axis:
+        """The same interval with another number of cells."""
+        if cells == self.cells:
+            return self
+        low, high = self.ends
+        inset = (self.boundary == "natural") * (high - low) / (2 * cells)
+        return Axis(self.boundary, cells, low + inset, high - low, cells)
+
+    def window(self, first: int, last: int) -> Axis:
+        """The part between walls at two of this axis's points."""
+        return replace(self, boundary="wall", cells=last - first, skip=self.skip + first)
+
+
+Axes = tuple[Axis, ...]
+
+
+def axes_of(mesh: Mesh) -> Axes:
+    return tuple(
+        Axis(boundary, n, center - half, 2 * half, n)
+        for n, half, center, boundary in zip(
+            mesh.points, mesh.half_width, mesh.center, mesh.boundary, strict=True
+        )
+    )
+
+
+def unknowns(axes: Sequence[Axis]) -> int:
+    return math.prod(axis.size for axis in axes)
+
+
+def coarsened(axes: Axes, least: int = 1) -> Axes:
+    """Halves the finest axes that have more than `least` unknowns; unchanged if none has."""
+    finest = min((axis.spacing for axis in axes if axis.size > least), default=0.0)
+    return tuple(
+        axis.divided((axis.cells + 1) // 2)
+        if axis.size > least and axis.spacing <= ANISOTROPY * finest
+        else axis
+        for axis in axes
+    )

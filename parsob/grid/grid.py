@@ -1,0 +1,113 @@
+"""A grid spread over ranks. A rank stores its block as [field, x, y, z]."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parsob.grid.axis import Axes, unknowns
+from parsob.grid.layout import bound
+from parsob.grid.owner import Owner
+from parsob.grid.traffic import reduced
+from parsob.runtime.blocks import slabs, within
+from parsob.runtime.collective import together
+from parsob.solution import Block
+
+_SLAB = 2**15  # NumPy's temporaries then stay in the cache
+
+
+class Grid(Owner):
+    """Fields are the real and imaginary parts of each component."""
+
+    def __init__(self, comm: MPI.Comm, axes: Axes, fields: int, layout: tuple[int, ...]) -> None:
+        self.comm, self.axes, self.fields, self.layout = comm, axes, fields, layout
+        self.sizes = tuple(axis.size for axis in axes)
+        self.points = unknowns(axes)
+        self.cell_volume = math.prod(axis.spacing for axis in axes)
+        self.ranks = math.prod(layout)
+        self.dmda = self._dmda() if self.ranks == comm.size else None
+        if self.dmda is not None:
+            self.block: Block = tuple(slice(*ends) for ends in self.dmda.getRanges()[::-1])
+        elif comm.rank < self.ranks:
+            place = map(int, np.unravel_index(comm.rank, layout))
+            self.block = tuple(
+                slice(bound(n, parts, at), bound(n, parts, at + 1))
+                for n, parts, at in zip(self.sizes, layout, place, strict=True)
+            )
+        else:
+            self.block = (slice(0, 0),) * len(axes)
+        self.shape = tuple(part.stop - part.start for part in self.block)
+        self.owned = math.prod(self.shape)
+        self.vector_sizes = (fields * self.owned, fields * self.points)
+
+    def _dmda(self) -> PETSc.DMDA:
+        """Without ghost points of its own: a Halo moves only those, not a copy of the block."""
+        shares = [
+            np.diff([bound(n, parts, at) for at in range(parts + 1)]).tolist()
+            for n, parts in zip(self.sizes, self.layout, strict=True)
+        ]
+        # PETSc's first axis is the one that runs fastest in memory.
+        return self.keep(
+            PETSc.DMDA().create(
+                dof=self.fields,
+                sizes=self.sizes[::-1],
+                proc_sizes=self.layout[::-1],
+                ownership_ranges=shares[::-1],
+                stencil_width=0,
+                comm=self.comm,
+            )
+        )
+
+    def vector(self) -> PETSc.Vec:
+        if self.dmda is not None:
+            return self.dmda.createGlobalVec()
+        return PETSc.Vec().createMPI(self.vector_sizes, comm=self.comm)
+
+    def view(self, vector: PETSc.Vec) -> np.ndarray:
+        return vector.array.reshape(self.fields, *self.shape)
+
+    def read(self, vector: PETSc.Vec) -> np.ndarray:
+        return vector.array_r.reshape(self.fields, *self.shape)
+
+    def empty(self, *leading: int, dtype: type = np.float64) -> np.ndarray:
+        with together(self.comm):
+            return np.empty((*leading, *self.shape), dtype)
+
+    def coordinates(self, block: Block | None = None) -> list[np.ndarray]:
+        return [
+            axis.coordinates(np.arange(part.start, part.stop))
+            for axis, part in zip(self.axes, block or self.block, strict=True)
+        ]
+
+    def slabs(self, limit: int = _SLAB) -> Iterator[tuple[Block, Block]]:
+        """Small parts of the block: where each lies in the grid, and in this rank's arrays."""
+        return ((slab, within(slab, self.block)) for slab in slabs(self.block, limit))
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return reduced(self.comm, values)
+
+    def max(self, values: np.ndarray) -> np.ndarray:
+        return reduced(self.comm, values, MPI.MAX)
+
+    def numbering(self, index: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """PETSc's numbers for all fields at a tensor product of unknowns, and the ranks they are on."""
+        integer = PETSc.IntType
+        before, volume, local = np.zeros((), integer), np.ones((), integer), np.zeros((), integer)
+        ranks, remaining = np.zeros(1, int), self.points
+        for n, parts, wanted in zip(self.sizes, self.layout, index, strict=True):
+            part = ((wanted + 1) * parts - 1) // n
+            start = (n * part // parts).astype(integer)
+            length = (n * (part + 1) // parts).astype(integer) - start
+            remaining //= n
+            if parts == 1:  # keeps two of the three arrays small
+                start, length = start[:1], length[:1]
+            before = before[..., None] + volume[..., None] * start * remaining
+            local = local[..., None] * length + (wanted.astype(integer) - start)
+            volume = volume[..., None] * length
+            ranks = np.add.outer(ranks * parts, np.unique(part)).ravel()
+        field = np.arange(self.fields, dtype=integer).reshape(-1, *[1] * len(index))
+        return (self.fields * before + field * volume + local).ravel(), ranks

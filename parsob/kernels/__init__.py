@@ -1,0 +1,1 @@
+"""The compiled loops over grid points. They know nothing of MPI or PETSc."""

@@ -1,0 +1,138 @@
+/* What all kernels share: a rank's block with its halo, and operations on pieces of rows.
+ *
+ * Arrays are [field][i][j][k] with k contiguous; a grid of fewer dimensions has leading axes of
+ * one point. Kernels work on a piece of one row at a time, so that intermediate results stay in
+ * the first-level cache. The structures are mirrored in native.py. */
+#ifndef PARSOB_ROWS_H
+#define PARSOB_ROWS_H
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+/* Login and compute nodes differ, so the loader picks the instruction set. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define KERNEL __attribute__((target_clones("fma", "default")))
+#else
+#define KERNEL
+#endif
+#define INLINE static inline __attribute__((always_inline))
+#define EACH(k, m) _Pragma("omp simd") for (int64_t k = 0; k < (m); k++)
+
+enum { PIECE = 256, MAX_REACH = 12, MAX_TAPS = 6 * MAX_REACH + 2 };
+
+typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#define LANES(p) (*(Lanes *)(p))
+
+typedef struct {
+    int64_t n, reach, planes; /* points owned; the stencil's reach; planes held in `ghost` */
+    const int64_t *source;    /* for index - reach: an own plane if below n, else ghost plane + n */
+    const double *sign;       /* the factor of a reflection: -1 or 0 at a wall */
+    const double *direct;     /* 0 where reflected, else 1 */
+    const double *ghost;      /* shaped like the block, with `planes` in place of n */
+} Axis;
+
+typedef struct {
+    Axis axis[3];
+    int64_t fields;
+} Block;
+
+typedef struct {
+    int64_t i, j, k, m, at; /* first point, length, offset within one field */
+} Piece;
+
+typedef struct {
+    int count;
+    const double *row[MAX_TAPS];
+    double weight[MAX_TAPS];
+} Taps;
+
+INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+INLINE int64_t points(const Block *b) { return b->axis[0].n * b->axis[1].n * b->axis[2].n; }
+
+/* Visits bands of rows narrow enough that the planes within reach stay in the second cache. */
+#define EACH_PIECE(b, p)                                                                       \
+    for (int64_t n0_ = (b)->axis[0].n, n1_ = (b)->axis[1].n, n2_ = (b)->axis[2].n,             \
+                 band_ = 8 + 24000 / ((2 * (b)->axis[0].reach + 2) * (n2_ + 1)), j_ = 0;       \
+         j_ < n1_; j_ += band_)                                                                \
+        for (Piece p = {0}; p.i < n0_; p.i++)                                                  \
+            for (p.j = j_; p.j < least(j_ + band_, n1_); p.j++)                                \
+                for (p.k = 0; p.m = least(PIECE, n2_ - p.k), p.at = (p.i * n1_ + p.j) * n2_ + p.k, \
+                    p.k < n2_; p.k += PIECE)
+
+/* The piece moved by d along axis a, 0 or 1. */
+INLINE const double *neighbour(const Block *b, const double *x, int64_t f, Piece p, int a, int d)
+{
+    const Axis *ax = &b->axis[a];
+    int64_t n0 = b->axis[0].n, n1 = b->axis[1].n, n2 = b->axis[2].n;
+    int64_t s = ax->source[(a ? p.j : p.i) + ax->reach + d];
+    if (s >= ax->n) {
+        x = ax->ghost;
+        s -= ax->n;
+        *(a ? &n1 : &n0) = ax->planes;
+    }
+    return x + ((f * n0 + (a ? p.i : s)) * n1 + (a ? s : p.j)) * n2 + p.k;
+}
+
+/* The value at index k of the piece's row, where k may lie beyond the block. */
+INLINE double beyond(const Block *b, const double *x, int64_t f, Piece p, int64_t k,
+                     const double *factor)
+{
+    const Axis *ax = &b->axis[2];
+    int64_t row = (f * b->axis[0].n + p.i) * b->axis[1].n + p.j, s = ax->source[k + ax->reach];
+    return factor[k + ax->reach] *
+           (s < ax->n ? x[row * ax->n + s] : ax->ghost[row * ax->planes + s - ax->n]);
+}
+
+/* Copies the piece to `to`, with its neighbours along the row before and after it. */
+INLINE void pad(double *to, const Block *b, const double *x, int64_t f, Piece p,
+                const double *factor)
+{
+    for (int64_t d = 1; d <= b->axis[2].reach; d++) {
+        to[-d] = beyond(b, x, f, p, p.k - d, factor);
+        to[p.m - 1 + d] = beyond(b, x, f, p, p.k + p.m - 1 + d, factor);
+    }
+    memcpy(to, x + f * points(b) + p.at, p.m * sizeof *x);
+}
+
+INLINE void tap(Taps *t, const double *row, double weight)
+{
+    t->row[t->count] = row;
+    t->weight[t->count] = weight;
+    t->count += weight != 0;
+}
+
+/* out = the weighted sum of rows; out is no input. */
+void combine(double *restrict out, const Taps *taps, int64_t m);
+
+INLINE double dot(const double *x, const double *y, int64_t m)
+{
+    Lanes sum[4] = {0};
+    int64_t k = 0;
+    for (; k + 16 <= m; k += 16)
+        for (int v = 0; v < 4; v++)
+            sum[v] += LANES(x + k + 4 * v) * LANES(y + k + 4 * v);
+    for (; k + 4 <= m; k += 4)
+        sum[0] += LANES(x + k) * LANES(y + k);
+    Lanes all = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+    double total = (all[0] + all[1]) + (all[2] + all[3]);
+    for (; k < m; k++)
+        total += x[k] * y[k];
+    return total;
+}
+
+/* A tensor product of one sparse matrix per axis; see transfer.c. */
+typedef struct {
+    int64_t in, out, taps;
+    const int64_t *index; /* [out][taps] */
+    const double *weight;
+} Table;
+
+typedef struct {
+    Table table[3];
+    double *scratch;
+} Transfer;
+
+void transfer(const Transfer *t, int64_t fields, const double *in, double *out, int64_t add);
+
+#endif

@@ -1,0 +1,76 @@
+"""A field on its way to a minimum."""
+
+from __future__ import annotations
+
+import numpy as np
+from petsc4py import PETSc
+
+from parsob.energy.functional import Energy, Measure
+from parsob.errors import InputError
+from parsob.grid.owner import Owner
+
+
+class Iterate(Owner):
+    """u, and after `evaluate` its residual r = Hu - mu u and what else one pass tells."""
+
+    measure: Measure
+    residual: float
+
+    def __init__(self, energy: Energy) -> None:
+        self.energy, self.grid = self.keep(energy), energy.grid
+        self.u, self.r = self.keep(self.grid.vector()), self.keep(self.grid.vector())
+        self.mu = np.zeros(energy.components.count)
+
+    def normalise(self) -> None:
+        components = self.energy.components
+        (norm,) = self.grid.sum(components.dots((self.u, self.u)))
+        if not np.all((norm > 0) & np.isfinite(norm)):
+            raise InputError(
+                "solver.start: it is zero on the whole grid, or too large to square; "
+                "expected a field that can be normalised"
+            )
+        components.update(self.u, np.sqrt(self.energy.norm / norm), self.u, 0.0, self.u)
+
+    def evaluate(self, u: PETSc.Vec | None = None, r: PETSc.Vec | None = None) -> None:
+        """Newton's line search passes vectors of its own."""
+        u, r = self.u if u is None else u, self.r if r is None else r
+        self.measure, square = self.energy.gradient(u, r, self.mu)
+        self.mu = self.measure.mu
+        self.residual = float(np.max(np.sqrt(square / self.measure.norm) / self.measure.scale))
+
+    def settle(self) -> None:
+        """After any change of u from outside."""
+        self.normalise()
+        self.evaluate()
+
+    @property
+    def scale(self) -> float:
+        return float(self.measure.scale.max())
+
+    @property
+    def floor(self) -> float:
+        """min V per particle, which the energies of `measure` leave out."""
+        norm = self.energy.norm
+        return float(norm @ self.energy.potential.minimum / norm.sum())
+
+    @property
+    def energy_per_particle(self) -> float:
+        return self.measure.energy + self.floor
+
+    def try_modulus(self, spare: PETSc.Vec) -> bool:
+        """Takes |u| if that is lower. A patch of the wrong sign can be pinned by the grid."""
+        grid = self.grid
+        values = grid.read(self.u).reshape(grid.fields, grid.owned)
+        ends = np.array([-values.min(axis=1, initial=0), values.max(axis=1, initial=0)])
+        negative, positive = grid.max(ends)
+        if np.all(negative < 1e-3 * positive):
+            return False
+        before = self.measure.energy
+        self.u.copy(spare)
+        self.u.abs()
+        self.evaluate()
+        if self.measure.energy <= before + 1e-15 * self.scale:
+            return True
+        spare.copy(self.u)
+        self.evaluate()
+        return False

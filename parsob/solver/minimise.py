@@ -1,0 +1,151 @@
+"""One minimisation on one grid: descent, then Newton, and back where Newton cannot go."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import closing
+from dataclasses import dataclass
+
+from petsc4py import PETSc
+
+from parsob.energy.kind import can_collapse, is_convex
+from parsob.grid.owner import Owner
+from parsob.solver.descent import descend
+from parsob.solver.iterate import Iterate
+from parsob.solver.line import Move
+from parsob.solver.newton import Newton
+from parsob.solver.run import Run, event
+from parsob.solver.sobolev import AdaptedMetric, PaperMetric
+
+_PATIENCE = 30  # steps that lower neither the residual nor the energy
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    finest: bool = True  # counts towards the summary's iterations, and takes PETSc's options
+    most_steps: int = sys.maxsize
+
+
+def minimise(run: Run, state: Iterate, goal: Goal) -> str | None:
+    """Returns why it fell short of the goal, or None."""
+    with Minimisation(run, state, goal) as minimisation:
+        return minimisation.finish()
+
+
+class Minimisation(Owner):
+    def __init__(self, run: Run, state: Iterate, goal: Goal) -> None:
+        self.run, self.state, self.goal = run, state, goal
+        case = state.energy.case
+        self._paper = case.solver.method == "paper" and goal.finest
+        self._convex = is_convex(case)
+        self._prefix = "" if goal.finest else "coarse_"
+        # A long step could cross the barrier that keeps an attractive gas from collapse.
+        self._widest = 0.15 if can_collapse(case) else 3.0
+        self._counts = run.iterations if goal.finest else dict.fromkeys(run.iterations, 0)
+        self._metric: AdaptedMetric | None = None
+        self._record, self._gained, self._idle = state.residual, 0.0, 0
+
+    def finish(self) -> str | None:
+        handover = 1e-2 if self._convex else 1e-4
+        if not self.goal.finest and self.goal.tolerance >= 1e-4:
+            handover = 0.0  # Newton's set-up would not pay
+        least_steps = 1
+        while not self.converged():
+            if reason := self._obstacle():
+                return reason
+            with event("Descent"):
+                if self._paper:
+                    self._descend_as_the_paper(least_steps)
+                else:
+                    self._descend(handover, least_steps)
+            if not self.converged() and not self._obstacle():
+                with event("Newton"):
+                    self._newton()
+            least_steps = 10
+        return None
+
+    def converged(self) -> bool:
+        if not self.state.residual <= self.goal.tolerance:
+            return False
+        # The paper asks for the tolerance in each component of the equation.
+        return not self._paper or self.state.r.norm(PETSc.NormType.INFINITY) <= self.goal.tolerance
+
+    def _obstacle(self) -> str | None:
+        residual, most = self.state.residual, self.run.case.solver.max_steps
+        if not residual < float("inf"):
+            return "The energy overflowed. Rescale the problem so that its numbers are nearer 1."
+        if self._counts["descent"] + self._counts["newton"] >= min(most, self.goal.most_steps):
+            return (
+                f"It reached solver.max_steps = {most} at a residual of {residual:.1e}. Raise "
+                "solver.max_steps; solver.start can name this result, to go on from it."
+            )
+        if self._idle >= _PATIENCE:
+            return (
+                f"It stalled at a residual of {residual:.1e}: {_PATIENCE} steps lowered neither "
+                f"that nor the energy. Rounding alone leaves about {self._rounding():.0e} on this "
+                "grid. Raise solver.tolerance."
+            )
+        return None
+
+    def _rounding(self) -> float:
+        stiffest = sum(3 / axis.spacing**2 for axis in self.state.grid.axes)
+        return float(max(1e-16 * (1 + stiffest / self.state.energy.mass / self.state.measure.scale)))
+
+    def _after_step(self, stage: str, move: Move) -> bool:
+        """Whether to go on."""
+        self._counts[stage] += 1
+        self._gained += move.gain
+        self._idle += 1
+        if self.state.residual < 0.8 * self._record or self._gained > 1e-14 * self.state.scale:
+            self._record, self._gained, self._idle = min(self._record, self.state.residual), 0.0, 0
+        self.run.report(stage, self.state)
+        return not self.converged() and not self._obstacle()
+
+    def _adapted_metric(self) -> AdaptedMetric:
+        if self._metric is None:
+            self._metric = self.keep(AdaptedMetric(self.state, self._prefix))
+        return self._metric
+
+    def _descend(self, handover: float, least_steps: int) -> None:
+        energy = self.state.energy
+        positive = energy.parts == 1 and energy.paper is None
+        steps = descend(self._adapted_metric(), self._widest, plain=False, positive=positive)
+        with closing(steps):
+            for count, move in enumerate(steps, 1):
+                if not self._after_step("descent", move):
+                    return
+                if count >= least_steps and self.state.residual < handover:
+                    return
+
+    def _descend_as_the_paper(self, least_steps: int) -> None:
+        state = self.state
+        switch = 1e-3 if len(state.grid.axes) == 2 else 1e-4
+        with (
+            PaperMetric(state, self._prefix) as metric,
+            closing(descend(metric, self._widest, plain=True, positive=False)) as steps,
+        ):
+            for count, move in enumerate(steps, 1):
+                if not self._after_step("descent", move):
+                    break
+                if count >= least_steps and move.gain < switch * abs(state.measure.energy):
+                    break
+        if self._metric is not None:
+            self._metric.drift = float("inf")
+
+    def _newton(self) -> None:
+        def after_step(move: Move, linear: int) -> bool:
+            self._counts["linear"] += linear
+            return self._after_step("newton", move)
+
+        with Newton(
+            self._adapted_metric(),
+            self._prefix,
+            tolerance=self.goal.tolerance,
+            widest=self._widest,
+            damped=not self._convex,
+            converged=self.converged,
+            after_step=after_step,
+            should_stop=self.run.watcher.should_stop,
+        ) as newton:
+            newton.solve()

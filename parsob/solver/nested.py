@@ -1,0 +1,127 @@
+"""Nested grids: each coarse solution is the start on the next finer grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from parsob.energy.kind import is_convex
+from parsob.errors import InputError
+from parsob.grid.axis import Axes, unknowns
+from parsob.grid.family import interpolate
+from parsob.grid.owner import Owner
+from parsob.solver.iterate import Iterate
+from parsob.solver.minimise import Goal, minimise
+from parsob.solver.run import Run, event
+from parsob.solver.window import window
+
+COARSE = Goal(1e-4, finest=False, most_steps=2000)
+_SMALL = {1: 5000, 2: 10000, 3: 40000}  # a smaller grid's solve is all overhead
+
+
+def rungs(axes: Axes) -> list[Axes]:
+    """From the coarsest to `axes` itself."""
+    half = tuple(axis.divided((axis.cells + 1) // 2) if axis.cells >= 24 else axis for axis in axes)
+    if unknowns(axes) <= _SMALL[len(axes)] or half == axes:
+        return [axes]
+    return [*rungs(half), axes]
+
+
+def carry(run: Run, state: Iterate, axes: Axes) -> Iterate:
+    """The same field on another grid."""
+    finer = run.iterate(run.grid(axes))
+    with event("Interpolate"):
+        interpolate(state.grid, state.u, finer.grid, finer.u, taps=12)
+    finer.mu = state.mu + state.energy.potential.minimum - finer.energy.potential.minimum
+    finer.settle()
+    return finer
+
+
+class Ascent:
+    """Climbs to the result's grid. `guess` fills a fresh start, and `sound` vets a coarse result."""
+
+    def __init__(
+        self, run: Run, guess: Callable[[Iterate], None] | None, sound: Callable[[Iterate], bool]
+    ) -> None:
+        self.run, self._guess, self._sound = run, guess, sound
+        self._whole = run.target.grid.axes
+        self._state: Iterate | None = None
+
+    def climb(self, ladder: list[Axes], state: Iterate | None = None) -> Iterate:
+        """Takes over `state`, and returns the start on the result's grid."""
+        run, self._state = self.run, state
+        for axes, goal in self._stages(ladder):
+            try:
+                state = self._enter(axes)
+            except InputError:  # V is not finite at one of these points, which are not the user's
+                continue
+            minimise(run, state, goal)
+            if not self._sound(state) and self._guess is not None:
+                state.destroy()
+                self._state = None
+        return self._enter(self._whole)
+
+    def _stages(self, ladder: list[Axes]) -> Iterator[tuple[Axes, Goal]]:
+        for axes in ladder[:-1]:
+            yield self._narrowed(axes, COARSE.tolerance), COARSE
+        # With room to spare, so that the whole grid's residual is likely to pass as it is.
+        tolerance = 0.7 * self.run.case.solver.tolerance
+        if (axes := self._narrowed(self._whole, tolerance)) != self._whole:
+            yield axes, Goal(tolerance)
+
+    def _narrowed(self, axes: Axes, tolerance: float) -> Axes:
+        state, case = self._state, self.run.case
+        if state is None or not is_convex(case) or case.grid.scheme == "paper":
+            return axes
+        mu = state.mu + state.energy.potential.minimum - self.run.target.minimum
+        mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]
+        if np.min(case.gas.g) < 0:  # one component may then draw another beyond its own V's reach
+            return axes
+        barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in self._valleys]
+        return window(axes, self._whole, barriers, tolerance)
+
+    @cached_property
+    def _valleys(self) -> list[np.ndarray]:
+        return self.run.target.valleys()
+
+    def _enter(self, axes: Axes) -> Iterate:
+        run, coarse = self.run, self._state
+        if coarse is not None and coarse.grid.axes == axes:
+            return coarse
+        if coarse is None:
+            assert self._guess is not None
+            state = run.iterate(run.grid(axes))
+            self._guess(state)
+            state.settle()
+        else:
+            state = carry(run, coarse, axes)
+            rise = state.energy_per_particle - coarse.energy_per_particle
+            if max(rise, coarse.floor - state.floor) > 0.2 * coarse.scale:
+                self._mend(state, coarse)
+            coarse.destroy()
+        self._state = run.keep(state)
+        run.report("start", state)
+        return state
+
+    def _mend(self, state: Iterate, coarse: Iterate) -> None:
+        """The coarse grid misjudged V: a wall, a lattice, a thin barrier or a narrow well."""
+        grid, parts = state.grid, state.energy.parts
+        ceiling = 2 * coarse.scale + 1 / min(axis.spacing for axis in grid.axes) ** 2
+        values = grid.view(state.u)
+        for _, local in grid.slabs():
+            height = state.energy.potential.values[(..., *local)].repeat(parts, axis=0) / ceiling
+            values[(..., *local)] /= np.maximum(height, 1)
+        state.settle()
+        if self._guess is None:
+            return
+        inherited = state.measure.energy
+        with Owner() as scratch:
+            kept = scratch.keep(grid.vector())
+            state.u.copy(kept)
+            self._guess(state)
+            state.settle()
+            if state.measure.energy > inherited:
+                kept.copy(state.u)
+                state.evaluate()
