@@ -1,0 +1,66 @@
+"""`parsob plot RESULT.h5` and `parsob plot TABLE.csv`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from parsob.cli.outputs import THROUGH_HELP, output_path, spare
+from parsob.errors import InputError
+from parsob.output.plot_style import SUFFIXES, draw
+from parsob.runtime.log import Log
+
+_KINDS = ("cuts", "images", "history")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT.h5", help="a result, or the .csv table of a sweep")
+    add("-o", "--output", metavar="FILE", help=".png, .pdf or .svg; default: the name with .png")
+    add("--only", action="append", choices=_KINDS, help="draw only these panels; repeatable")
+    add("--through", metavar="X,Y,Z", help=THROUGH_HELP)
+    add("--field", action="append", default=[], help="of a table: a column to draw; repeatable")
+
+
+def run(args: argparse.Namespace) -> int:
+    source = Path(args.result)
+    name = f"{source.stem or 'plot'}.png" if args.output is None else args.output
+    path = output_path("-o", name, SUFFIXES)
+    spare(path, source)
+    if source.suffix.lower() == ".csv":
+        _plot_table(args, source, path)
+    else:
+        _plot_result(args, source, path)
+    if args.output is None:
+        Log(speaks=True).say(f"the plot is in {path}")
+    return 0
+
+
+def _plot_table(args: argparse.Namespace, source: Path, path: Path) -> None:
+    from parsob.output.plot_sweep import plot_sweep
+    from parsob.output.sweep_table import SweepTable
+
+    if args.only or args.through:
+        raise InputError("--only and --through: go with a result; for a table, use --field")
+    plot_sweep(SweepTable.read(source), path, args.field)
+
+
+def _plot_result(args: argparse.Namespace, source: Path, path: Path) -> None:
+    from parsob.output import plot
+    from parsob.output.result import open_result
+    from parsob.output.view import View
+
+    if args.field:
+        raise InputError("--field: goes with the table of a sweep; for a result, use --only")
+    kinds = args.only or _KINDS
+    # Images read the whole field anyway; checking it for the others would defeat their slicing.
+    with open_result(source, verify="images" in kinds) as result:
+        view = View(result)
+        panels = [
+            *(plot.cut_panels(view, args.through) if "cuts" in kinds else ()),
+            *(plot.image_panels(view) if "images" in kinds else ()),
+            *(plot.history_panels(view) if "history" in kinds else ()),
+        ]
+        if not panels:
+            raise InputError(f"--only: {source} is 1D, so it has no images")
+        draw(panels, plot.title(view), path)

@@ -1,0 +1,107 @@
+"""`parsob sweep CASE.toml --vary KEY=VALUES`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from parsob.case import Case, load_case, read_document
+from parsob.case.vary import read_vary
+from parsob.cli.outputs import output_path, spare
+from parsob.cli.parallel import read_input, solving
+from parsob.errors import InputError
+from parsob.output.atomic import explained, staged
+from parsob.output.plot_style import SUFFIXES
+from parsob.output.sweep_table import SweepTable
+from parsob.runtime.collective import on_root
+from parsob.runtime.log import Log
+from parsob.runtime.signals import StopSignals
+
+CaseFor = Callable[[str], Case]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("case", nargs="?", metavar="CASE.toml", help="default: the 3D Mexican hat")
+    add(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="SECTION.KEY=VALUES",
+        help="a list A,B,C or a range START:STOP:COUNT, which :log spaces by equal factors",
+    )
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="SECTION.KEY=VALUE",
+        help="override a key of the case; repeatable",
+    )
+    add("-o", "--output", metavar="TABLE.csv", help="default: the case's name with .csv")
+    add("--resume", action="store_true", help="keep the table's rows, and solve the other values")
+    add("--overwrite", action="store_true", help="do not keep an earlier table as NAME.1.csv")
+    add("--results", type=Path, metavar="FOLDER", help="keep each point's result file there")
+    add("--plot", metavar="FILE", help="draw the table at the end, as .png, .pdf or .svg")
+    add("-q", "--quiet", action="store_true", help="report no progress")
+
+
+def run(args: argparse.Namespace) -> int:
+    signals = StopSignals()
+    table, values, case_for, plot = read_input(lambda: _read(args))
+    with solving(args.petsc) as comm:
+        from parsob.sweep import Sweep
+
+        log = Log(speaks=comm.rank == 0, chatty=not args.quiet)
+        if plot:
+            on_root(comm, _try_writing, plot)
+        sweep = Sweep(table, case_for, comm, log, signals, args.results)
+        status = sweep.run(values, resume=args.resume, overwrite=args.overwrite)
+        log.note(f"the table is in {table.path}")
+        if plot and status != 75:
+            on_root(comm, _plot, table, plot, log)
+        return status
+
+
+def _read(args: argparse.Namespace) -> tuple[SweepTable, list[str], CaseFor, Path | None]:
+    if len(args.vary) > 1:
+        raise InputError("--vary: a sweep varies one key; fix the others with --set")
+    key, values = read_vary(args.vary[0])
+    # Read once, so that an edit of the file during the sweep changes none of its points.
+    document = read_document(args.case)
+    folder = Path(args.case).parent if args.case else None
+
+    def case_for(value: str) -> Case:
+        return load_case(document, [*args.set, f"{key}={value}"], folder=folder)
+
+    first = _first_valid(case_for, values)
+    name = Path(args.case).stem if args.case else load_case(None).name
+    path = output_path("-o", f"{name}.csv" if args.output is None else args.output, (".csv",))
+    spare(path, args.case, first.document["trap"].get("file"), *values * (key == "trap.file"))
+    plot = None if args.plot is None else output_path("--plot", args.plot, SUFFIXES)
+    return SweepTable(path, key), values, case_for, plot
+
+
+def _first_valid(case_for: CaseFor, values: Sequence[str]) -> Case:
+    """One bad value is a failed point, but a case that no value mends is bad input."""
+    errors = []
+    for value in values:
+        try:
+            return case_for(value)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _try_writing(path: Path) -> None:
+    with explained(path), staged(path):
+        pass
+
+
+def _plot(table: SweepTable, path: Path, log: Log) -> None:
+    from parsob.output.plot_sweep import plot_sweep
+
+    if any(row["status"] == "converged" for row in table.rows):
+        plot_sweep(table, path)
+    else:
+        log.say(f"no point converged, so {path} was not drawn")
