@@ -172,7 +172,7 @@ def _image(
 
 def _mark_vortices(view: View, j: int, color: str, ax: Axes) -> None:
     summary = view.result.summary
-    figures = summary["components"][j] if view.result.mixture else summary
+    figures = summary["components"][j] if summary.get("components") else summary
     positions = np.reshape(figures.get("vortex_positions") or [], (-1, 2))
     positions = positions * length_unit(view.result.units).factor
     charges = np.array(figures.get("vortex_charges") or [])

@@ -45,7 +45,7 @@ def plot_sweep(table: SweepTable, path: str | Path, fields: Sequence[str] = ()) 
     if not panels:
         raise InputError(f"{table.path} has none of the usual columns; name one with --field.")
     left_out = sum(row["status"] != "converged" for row in table.rows)
-    note = f": {left_out} of {len(table.rows)} points (red lines) did not converge"
+    note = f": {left_out} of {len(table.rows)} points did not converge and are left out"
     draw(panels, literal(table.path.name) + (note if left_out else ""), path)
 
 
