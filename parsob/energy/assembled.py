@@ -20,7 +20,9 @@ def tensor_matrix(rows: Grid, columns: Grid, blocks: Sequence[Sequence[Factor]])
     numbers, weights = [], []
     for factors in blocks:
         taps = list(product(*(range(index.shape[1]) for index, _ in factors)))
-        chosen = [[(i[:, t], w[:, t]) for (i, w), t in zip(factors, tap, strict=True)] for tap in taps]
+        chosen = [
+            [(i[:, t], w[:, t]) for (i, w), t in zip(factors, tap, strict=True)] for tap in taps
+        ]
         numbers.append(np.stack([columns.numbering([i for i, _ in c])[0] for c in chosen], axis=1))
         products = [reduce(np.multiply.outer, [w for _, w in c]).ravel() for c in chosen]
         weights.append(np.tile(np.stack(products, axis=1), (rows.fields, 1)))

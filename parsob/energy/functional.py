@@ -107,7 +107,9 @@ class Energy(Owner):
     def angular_momentum(self, u: PETSc.Vec) -> np.ndarray:
         """<L_z> per particle of each component."""
         self.halo.update(u)
-        return -self.grid.sum(self._shares(self._model(self.halo, self.order, 1.0), u)["rotation"].copy())
+        return -self.grid.sum(
+            self._shares(self._model(self.halo, self.order, 1.0), u)["rotation"].copy()
+        )
 
     def stencil_errors(self, u: PETSc.Vec) -> np.ndarray:
         """[axis, component]: how far the widest stencil would move the derivatives' energy."""

@@ -24,6 +24,17 @@ class Sampled:
     grid: Grid
     values: np.ndarray  # [component, x, y, z]: V - minimum
     minimum: np.ndarray
+    flat: bool
+
+    def in_frame(self, rotation: float, mass: np.ndarray) -> Sampled:
+        """With the centrifugal term, as a cloud full of vortices feels it."""
+        if not rotation:
+            return self
+        x, y = np.ix_(*self.grid.coordinates())[:2]
+        values = self.values - np.multiply.outer(mass, rotation**2 * (x * x + y * y) / 2)
+        low = -self.grid.max(np.array([-part.min(initial=np.inf) for part in values]))
+        values -= low.reshape(-1, *[1] * len(self.grid.axes))
+        return Sampled(self.grid, values, self.minimum + low, flat=False)
 
     def valleys(self) -> list[np.ndarray]:
         """For each axis, [component, bin]: the least value across each of up to BINS layers."""
@@ -46,7 +57,7 @@ def sample(potentials: Sequence[Potential], grid: Grid) -> Sampled:
     """Raises InputError on all ranks if V is not finite at a point, or on a wall beside one."""
     values = grid.empty(len(potentials))
     depth = np.full(len(potentials), -np.inf)
-    highest = 0.0
+    highest = -np.inf
     with together(grid.comm):
         for c, potential in enumerate(potentials):
             for slab, local in grid.slabs(2**16):
@@ -57,7 +68,8 @@ def sample(potentials: Sequence[Potential], grid: Grid) -> Sampled:
                 if not np.isfinite(high - low):
                     require_finite("trap.potential: V", part, axes)
                 depth[c], highest = max(depth[c], -low), max(highest, high)
-    minimum = -grid.max(depth)
+    extremes = grid.max(np.append(depth, highest))
+    minimum, highest = -extremes[:-1], extremes[-1]
     if np.any(abs(minimum) > CEILING):
         raise InputError(
             f"trap.potential: V falls no lower than {minimum.max():.3g} and as low as "
@@ -68,7 +80,7 @@ def sample(potentials: Sequence[Potential], grid: Grid) -> Sampled:
             part -= low
     if highest > CEILING:
         np.minimum(values, CEILING, out=values)
-    return Sampled(grid, values, minimum)
+    return Sampled(grid, values, minimum, flat=bool(highest == minimum.min()))
 
 
 def check_walls(potentials: Sequence[Function], grid: Grid) -> None:
@@ -85,7 +97,9 @@ def check_walls(potentials: Sequence[Function], grid: Grid) -> None:
 def require_finite(subject: str, values: np.ndarray, axes: Sequence[np.ndarray]) -> None:
     if not np.isfinite(values).all():
         at = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
-        where = ", ".join(f"{n} = {x[i]:.6g}" for n, x, i in zip(AXIS_NAMES, axes, at, strict=False))
+        where = ", ".join(
+            f"{n} = {x[i]:.6g}" for n, x, i in zip(AXIS_NAMES, axes, at, strict=False)
+        )
         raise InputError(
             f"{subject} is {values[at]} at {where}; expected a finite number at every grid point"
         )
@@ -99,4 +113,4 @@ def resample(known: Sampled, grid: Grid) -> Sampled:
         source, target = scratch.keep(known.grid.vector()), scratch.keep(grid.vector())
         known.grid.view(source)[::parts] = known.values
         interpolate(known.grid, source, grid, target, taps=2)
-        return Sampled(grid, grid.read(target)[::parts].copy(), known.minimum)
+        return Sampled(grid, grid.read(target)[::parts].copy(), known.minimum, known.flat)

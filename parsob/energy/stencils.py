@@ -16,8 +16,10 @@ def first_derivative(order: int) -> np.ndarray:
     reach = order // 2
     c = np.zeros(MAX_REACH + 1)
     for d in range(1, reach + 1):
-        c[d] = (-1) ** (d + 1) * factorial(reach) ** 2 / (
-            d * factorial(reach - d) * factorial(reach + d)
+        c[d] = (
+            (-1) ** (d + 1)
+            * factorial(reach) ** 2
+            / (d * factorial(reach - d) * factorial(reach + d))
         )
     return c
 

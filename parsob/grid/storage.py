@@ -17,7 +17,10 @@ def mesh_block(grid: Grid, *, with_walls: bool) -> Block:
     if not grid.owned:
         return grid.block
     return tuple(
-        slice(part.start + (axis.walled and (part.start > 0 or not with_walls)), part.stop + axis.walled)
+        slice(
+            part.start + (axis.walled and (part.start > 0 or not with_walls)),
+            part.stop + axis.walled,
+        )
         for axis, part in zip(grid.axes, grid.block, strict=True)
     )
 

@@ -23,7 +23,12 @@ class Components:
         return sums
 
     def update(
-        self, out: PETSc.Vec, a: np.ndarray | float, x: PETSc.Vec, b: np.ndarray | float, y: PETSc.Vec
+        self,
+        out: PETSc.Vec,
+        a: np.ndarray | float,
+        x: PETSc.Vec,
+        b: np.ndarray | float,
+        y: PETSc.Vec,
     ) -> None:
         """out = a x + b y"""
         written = out.array

@@ -59,7 +59,9 @@ class Line:
             t, change = self._with_remainder(t, widest / reach)
         if not change < 0:
             t, change = 0 * t, 0.0
-        keep = np.sqrt(self._densities(t)[0] / self._norm).ravel() * np.sqrt(self._state.energy.norm)
+        keep = np.sqrt(self._densities(t)[0] / self._norm).ravel() * np.sqrt(
+            self._state.energy.norm
+        )
         return Move(keep, keep * t, -change / self._norm.sum(), float(abs(t[0])) * reach)
 
     def _first_minimum(self, longest: float) -> np.ndarray:

@@ -25,6 +25,7 @@ class Goal:
     tolerance: float
     finest: bool = True  # counts towards the summary's iterations, and takes PETSc's options
     most_steps: int = sys.maxsize
+    silent: bool = False  # a check's own solve, which is no step towards the result
 
 
 def minimise(run: Run, state: Iterate, goal: Goal) -> str | None:
@@ -90,7 +91,9 @@ class Minimisation(Owner):
 
     def _rounding(self) -> float:
         stiffest = sum(3 / axis.spacing**2 for axis in self.state.grid.axes)
-        return float(max(1e-16 * (1 + stiffest / self.state.energy.mass / self.state.measure.scale)))
+        return float(
+            max(1e-16 * (1 + stiffest / self.state.energy.mass / self.state.measure.scale))
+        )
 
     def _after_step(self, stage: str, move: Move) -> bool:
         """Whether to go on."""
@@ -99,7 +102,10 @@ class Minimisation(Owner):
         self._idle += 1
         if self.state.residual < 0.8 * self._record or self._gained > 1e-14 * self.state.scale:
             self._record, self._gained, self._idle = min(self._record, self.state.residual), 0.0, 0
-        self.run.report(stage, self.state)
+        if self.goal.silent:
+            self.run.poll()
+        else:
+            self.run.report(stage, self.state)
         return not self.converged() and not self._obstacle()
 
     def _adapted_metric(self) -> AdaptedMetric:

@@ -110,7 +110,8 @@ class Multigrid(Owner):
             grids.append(family.grid(coarsened(grids[-1].axes)))
         self._levels = [SobolevOperator(family, grid, self.keep(grid.vector())) for grid in grids]
         self._transfers = [
-            family.linear_transfer(coarse, fine) for fine, coarse in zip(grids, grids[1:], strict=False)
+            family.linear_transfer(coarse, fine)
+            for fine, coarse in zip(grids, grids[1:], strict=False)
         ]
         self._tail = next(
             n for n, grid in enumerate(grids) if n > 0 and grid.ranks == 1 and grid.points <= 2**13

@@ -43,7 +43,7 @@ class Ascent:
     """Climbs to the result's grid. `guess` fills a fresh start, and `sound` vets a coarse result."""
 
     def __init__(
-        self, run: Run, guess: Callable[[Iterate], None] | None, sound: Callable[[Iterate], bool]
+        self, run: Run, guess: Callable[[Iterate], None], sound: Callable[[Iterate], bool]
     ) -> None:
         self.run, self._guess, self._sound = run, guess, sound
         self._whole = run.target.grid.axes
@@ -58,8 +58,7 @@ class Ascent:
             except InputError:  # V is not finite at one of these points, which are not the user's
                 continue
             minimise(run, state, goal)
-            if not self._sound(state) and self._guess is not None:
-                state.destroy()
+            if not self._sound(state):
                 self._state = None
         return self._enter(self._whole)
 
@@ -91,7 +90,6 @@ class Ascent:
         if coarse is not None and coarse.grid.axes == axes:
             return coarse
         if coarse is None:
-            assert self._guess is not None
             state = run.iterate(run.grid(axes))
             self._guess(state)
             state.settle()
@@ -114,7 +112,7 @@ class Ascent:
             height = state.energy.potential.values[(..., *local)].repeat(parts, axis=0) / ceiling
             values[(..., *local)] /= np.maximum(height, 1)
         state.settle()
-        if self._guess is None:
+        if not is_convex(self.run.case):  # a fresh guess would forget what the search has found
             return
         inherited = state.measure.energy
         with Owner() as scratch:

@@ -1,19 +1,147 @@
-from parsob.solver.run import *
-from parsob.solver.nested import *
-from parsob.solver import start as starts
-from parsob.solver.survey import first_mesh
+"""The method in outline: choose a grid, approach the minimum, reach it, and check it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+from parsob.case.model import Case
+from parsob.energy.kind import is_attractive, is_convex, past_townes
+from parsob.mesh import Mesh
+from parsob.runtime.collective import on_root
+from parsob.solution import Checkpoint, Solution, StoredField, Watcher
+from parsob.solver import approach
+from parsob.solver.checks import accuracy, binding
+from parsob.solver.checks.minimum import is_minimum
+from parsob.solver.iterate import Iterate
+from parsob.solver.minimise import Goal, minimise
+from parsob.solver.nested import carry
+from parsob.solver.refine import Refinement, as_toml
+from parsob.solver.run import Interrupted, Run
 from parsob.solver.summary import describe
-def find_ground_state(case, comm, watcher, *, start=None, checkpoint=None):
+from parsob.solver.survey import first_mesh, is_automatic
+
+_MOST_DESCENTS = 8  # from states that turn out to be no minimum
+
+
+@dataclass
+class Answer:
+    state: Iterate
+    status: str = "converged"
+    reason: str | None = None
+    ground_state: str = "no"
+    errors: accuracy.Errors | None = None
+
+
+def find_ground_state(
+    case: Case,
+    comm: MPI.Comm,
+    watcher: Watcher,
+    *,
+    start: StoredField | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Solution:
+    """Collective. If the watcher asks to stop, the solution's status is "interrupted"."""
     with Run(case, comm, watcher, checkpoint) as run:
         try:
-            run.aim(first_mesh(case))
-            if case.solver.start == "random" or case.solver.method=="paper":
-                state = run.keep(run.iterate(run.target.grid)); starts.random(state, case.solver.seed, zero_boundary=True); state.settle()
-            else:
-                state = Ascent(run, starts.thomas_fermi, lambda s: True).climb(rungs(run.target.grid.axes))
-            reason = minimise(run, state, Goal(case.solver.tolerance))
+            resumed = checkpoint is not None and is_automatic(case)
+            run.aim(
+                checkpoint.field.mesh if checkpoint and resumed else on_root(comm, first_mesh, case)
+            )
+            answer = _solve(run, start, checkpoint)
+            refinement = Refinement(run)
+            while is_automatic(case) and (mesh := _better_mesh(run, refinement, answer)):
+                run.aim(mesh)
+                answer = _solve_again(run, answer)
             with run.checking():
-                s = describe(state, "not converged" if reason else "converged"); s["reason"]=reason
-            return run.solution(state, s)
+                summary = _summary(run, answer, refinement)
+            return run.solution(answer.state, summary)
         except Interrupted as stop:
             return stop.solution
+
+
+def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -> Answer:
+    if failure := binding.too_fast(run):
+        return Answer(approach.unsolved(run), *failure)
+    if checkpoint is not None:
+        answer = _finish(run, approach.from_checkpoint(run, checkpoint.field))
+    else:
+        answer = _finish(run, approach.from_case(run, start))
+    own_start = (
+        start is None and run.case.solver.start == "auto" and run.case.solver.method == "fast"
+    )
+    lost = answer.status in ("collapsed", "unbound") or (
+        binding.is_droplet(run)
+        and answer.status == "converged"
+        and not binding.holds_itself(answer.state)
+    )
+    if lost and is_attractive(run.case.gas) and not own_start and not past_townes(run.case):
+        # The user's start may just have missed the basin of a state that exists.
+        run.watcher.note(
+            f"From this start the gas ends {answer.status}; trying parsob's own start."
+        )
+        return _finish(run, approach.from_own_start(run))
+    return answer
+
+
+def _finish(run: Run, state: Iterate) -> Answer:
+    """Minimises on the result's grid, and goes on down while the check finds a way."""
+    case = run.case
+    for _ in range(_MOST_DESCENTS):
+        shortfall = minimise(run, state, Goal(case.solver.tolerance))
+        with run.checking():
+            if failure := binding.collapse(state) or binding.evaporation(run, state):
+                return Answer(state, *failure)
+            if shortfall:
+                return Answer(state, "not converged", shortfall)
+            # The paper's scheme has spurious states below the true one.
+            minimum = None if case.grid.scheme == "paper" else is_minimum(run, state)
+            if minimum is False:
+                continue
+            errors = accuracy.estimate(run, state)
+            if case.trap.rotation and binding.is_flung_out(run, state, errors.faces):
+                return Answer(state, *binding.centrifugal(case))
+            verdict = "verified" if minimum and is_convex(case) else "lowest found"
+            return Answer(state, ground_state=verdict, errors=errors)
+    return Answer(
+        state,
+        "not converged",
+        f"{_MOST_DESCENTS} stationary states in turn were no minimum. Try another solver.start "
+        "or solver.seed, or more grid.points.",
+    )
+
+
+def _better_mesh(run: Run, refinement: Refinement, answer: Answer) -> Mesh | None:
+    if answer.errors is None:
+        return refinement.after_spike() if binding.may_be_too_coarse(answer.state) else None
+    return refinement.next_mesh(answer.errors)
+
+
+def _solve_again(run: Run, last: Answer) -> Answer:
+    if last.errors is None:
+        state = approach.from_own_start(run)
+    else:
+        state = run.keep(carry(run, last.state, run.target.grid.axes))
+        run.report("start", state)
+    last.state.destroy()
+    return _finish(run, state)
+
+
+def _summary(run: Run, answer: Answer, refinement: Refinement) -> dict[str, Any]:
+    summary = describe(answer.state, answer.status)
+    summary.update(reason=answer.reason, ground_state=answer.ground_state)
+    if (errors := answer.errors) is not None:
+        summary["error_estimate"] = errors.total
+        summary["error_parts"] = errors.parts
+        summary["warnings"] = [
+            *accuracy.warnings(run, errors),
+            *binding.metastability(run, answer.state),
+            *refinement.warnings(errors),
+        ]
+    if "search" in run.progress:
+        summary["search"] = run.progress["search"]
+    if is_automatic(run.case):
+        summary["chosen"] = as_toml(run.mesh)
+    return summary

@@ -47,6 +47,7 @@ def event(name: str) -> Iterator[None]:
 class Run(Owner):
     mesh: Mesh  # of the result
     target: Sampled  # V on that mesh
+    _current: Iterate  # of the last step reported
 
     def __init__(
         self, case: Case, comm: MPI.Comm, watcher: Watcher, checkpoint: Checkpoint | None
@@ -73,7 +74,10 @@ class Run(Owner):
     def too_large(self, mesh: Mesh) -> str | None:
         shape = " × ".join(map(str, mesh.points))
         unknowns = math.prod(mesh.points) * self.family.fields
-        if unknowns * (len(mesh.points) if self.case.grid.scheme == "paper" else 1) > np.iinfo(PETSc.IntType).max:
+        if (
+            unknowns * (len(mesh.points) if self.case.grid.scheme == "paper" else 1)
+            > np.iinfo(PETSc.IntType).max
+        ):
             return (
                 f"{shape} points are {unknowns:.3g} unknowns, too many for this PETSc's "
                 f"{np.iinfo(PETSc.IntType).bits}-bit indices; expected fewer points, or a 64-bit "
@@ -111,9 +115,13 @@ class Run(Owner):
         points = tuple(axis.divisions for axis in state.grid.axes)
         step = Step(stage, points, state.energy_per_particle, state.residual)
         self.history.append(step)
-        self.watcher.step(step, lambda: self._snapshot(state))
+        self._current = state
+        self.watcher.step(step, self._snapshot)
+        self.poll()
+
+    def poll(self) -> None:
         if self.watcher.should_stop():
-            raise Interrupted(self._snapshot(state))
+            raise Interrupted(self._snapshot())
 
     @contextmanager
     def checking(self) -> Iterator[None]:
@@ -142,11 +150,11 @@ class Run(Owner):
         }
         return Solution(field, summary, list(self.history), {})
 
-    def _snapshot(self, state: Iterate) -> Solution:
+    def _snapshot(self) -> Solution:
+        state = self._current
         solution = self.solution(state, describe(state, "interrupted"))
         solution.progress = {
             **self.progress,
             "divisions": [axis.divisions for axis in state.grid.axes],
-            "iterations": dict(self.iterations),
         }
         return solution

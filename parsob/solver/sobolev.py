@@ -60,9 +60,13 @@ class AdaptedMetric(Metric):
         bias = np.array([0.0 if frozen else 2.0 if state.energy.parts == 1 else 0.5])
         floor = FLOOR * state.measure.scale
         if frozen:
-            floor = np.minimum(floor, np.maximum(state.measure.share("kinetic"), state.energy.box_energy))
+            floor = np.minimum(
+                floor, np.maximum(state.measure.share("kinetic"), state.energy.box_energy)
+            )
         weight = self.multigrid.weight
-        native.sobolev_weight(state.energy.model, state.mu, floor, state.u.array_r, bias, weight.array)
+        native.sobolev_weight(
+            state.energy.model, state.mu, floor, state.u.array_r, bias, weight.array
+        )
         self.multigrid.spread_weight()
         super().refresh()
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from parsob.case.model import Function
@@ -20,16 +21,19 @@ from parsob.grid.storage import assign, from_stored
 from parsob.runtime.collective import together
 from parsob.solution import Block, StoredField
 from parsob.solver.iterate import Iterate
-
-_LEVELS = 2.0 ** (np.arange(-400, 801) / 8)  # of V - min V, for its histogram
+from parsob.solver.scales import LEVELS, cloud_energies, gaussian_width, histogram
 
 
 def uniform(grid: Grid, slab: Block, seed: int) -> np.ndarray:
     """[field, ...] in [0, 1): SplitMix64 of each point's number in the whole grid."""
     number = np.arange(grid.fields, dtype=np.uint64)
     for part, size in zip(slab, grid.sizes, strict=True):
-        number = np.add.outer(number * np.uint64(size), np.arange(part.start, part.stop, dtype=np.uint64))
-    bits = number * np.uint64(0x9E3779B97F4A7C15) + np.uint64((seed + 1) * 0xD1342543DE82EF95 % 2**64)
+        number = np.add.outer(
+            number * np.uint64(size), np.arange(part.start, part.stop, dtype=np.uint64)
+        )
+    bits = number * np.uint64(0x9E3779B97F4A7C15) + np.uint64(
+        (seed + 1) * 0xD1342543DE82EF95 % 2**64
+    )
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return (bits >> np.uint64(11)) * 2.0**-53
@@ -93,44 +97,67 @@ def stored(state: Iterate, field: StoredField) -> None:
         interpolate(grid, values, state.grid, state.u, taps=8)
 
 
-def thomas_fermi(state: Iterate, rotation: float = 0.0) -> None:
+def thomas_fermi(state: Iterate, *, rotating: bool = True) -> None:
     """The Thomas-Fermi profile, with tails as wide as the zero-point energy allows."""
     energy, grid = state.energy, state.grid
     values = grid.view(state.u)
     values[...] = 0
-    for c, potential in enumerate(energy.potential.values):
-        profile = values[c * energy.parts]
-        profile[...] = potential
-        if rotation:
-            x, y = np.meshgrid(*grid.coordinates(), indexing="ij", sparse=True)[:2]
-            profile -= energy.mass[c] * rotation**2 * (x * x + y * y) / 2
-            profile += grid.max(np.array([-profile.min(initial=np.inf)]))
-        mu, softness = energy_scales(energy, c, profile)
+    rotation = rotating * (energy.case.trap.rotation or 0.0)
+    for c, potential in enumerate(energy.potential.in_frame(rotation, energy.mass).values):
+        mu, softness = energies(energy, c, potential)
         for slab, local in grid.slabs():
             # Nowhere zero, so that descent can fill a well that this guess underrates.
-            part = np.sqrt(np.logaddexp(0, (mu - profile[local]) / softness))
-            part += 1e-6 * softness / (softness + profile[local])
+            part = np.sqrt(np.logaddexp(0, (mu - potential[local]) / softness))
+            part += 1e-6 * softness / (softness + potential[local])
             healing = 1 / math.sqrt(energy.mass[c] * (mu + softness))
             for a, (axis, x) in enumerate(zip(grid.axes, grid.coordinates(slab), strict=True)):
                 if axis.walled:
                     low, high = axis.ends
                     fade = np.tanh((x - low) / healing) * np.tanh((high - x) / healing)
                     np.moveaxis(part, a, -1)[...] *= fade
-            profile[local] = part
+            values[c * energy.parts][local] = part
 
 
-def energy_scales(energy: Energy, c: int, potential: np.ndarray) -> tuple[float, float]:
-    """Thomas and Fermi's mu, and Weyl's estimate of the zero-point energy per axis."""
-    grid, gas, dimension = energy.grid, energy.case.gas, len(energy.grid.axes)
-    volume = np.zeros(_LEVELS.size)
+def energies(energy: Energy, c: int, potential: np.ndarray) -> tuple[float, float]:
+    """Thomas and Fermi's mu, and the zero-point energy per axis."""
+    grid, points = energy.grid, np.zeros(LEVELS.size)
     for _, local in grid.slabs():
-        level = 8 * np.log2(np.clip(potential[local], _LEVELS[0], _LEVELS[-1])) + 400.5
-        volume += np.bincount(level.astype(int).ravel(), minlength=_LEVELS.size)
-    volume = grid.sum(volume) * grid.cell_volume
-    used = volume > 0
-    depth = np.maximum(_LEVELS[:, None] - _LEVELS[used], 0)
-    strength = max(np.dot(gas.g[c], gas.particles), 0)
-    mu = np.interp(strength, depth @ volume[used], _LEVELS)
-    ball = math.pi ** (dimension / 2) / math.gamma(dimension / 2 + 1)
-    states = ball * (energy.mass[c] * depth / (2 * math.pi**2)) ** (dimension / 2) @ volume[used]
-    return float(mu), float(np.interp(0.5, states, _LEVELS)) / dimension
+        points += histogram(potential[local])
+    return cloud_energies(grid.sum(points) * grid.cell_volume, energy.case.gas, c, len(grid.axes))
+
+
+def compact(state: Iterate) -> None:
+    """For an attractive gas: the Gaussian of least energy, where V is lowest."""
+    energy, grid = state.energy, state.grid
+    centre = _deepest(energy)
+    zero_point = (
+        0.0 if energy.potential.flat else energies(energy, 0, energy.potential.values[0])[1]
+    )
+    narrowest = min(axis.spacing for axis in grid.axes)
+    widest = narrowest + max(axis.cells * axis.spacing for axis in grid.axes) / 5
+    chosen = gaussian_width(energy.case.gas, len(grid.axes), zero_point, narrowest, widest)
+    values = grid.view(state.u)
+    values[...] = 0
+    for slab, local in grid.slabs():
+        square = sum(
+            np.ix_(*((x - at) ** 2 for x, at in zip(grid.coordinates(slab), centre, strict=True)))
+        )
+        values[(slice(None, None, energy.parts), *local)] = np.exp(-square / (2 * chosen**2))
+
+
+def _deepest(energy: Energy) -> tuple[float, ...]:
+    """Of V's lowest points, the one nearest to the box's centre; that centre if V is flat."""
+    grid = energy.grid
+    middle = tuple(axis.origin + axis.width / 2 for axis in grid.axes)
+    if energy.potential.flat:
+        return middle
+    best: tuple[float, float, tuple[float, ...]] = (np.inf, np.inf, ())
+    for slab, local in grid.slabs():
+        axes, potential = grid.coordinates(slab), energy.potential.values[0][local]
+        distance = sum(np.ix_(*((x - at) ** 2 for x, at in zip(axes, middle, strict=True))))
+        low = potential.min()
+        at = np.unravel_index(
+            np.argmin(np.where(potential == low, distance, np.inf)), potential.shape
+        )
+        best = min(best, (low, distance[at], tuple(x[i] for x, i in zip(axes, at, strict=True))))
+    return grid.comm.allreduce(best, op=MPI.MIN)[2]

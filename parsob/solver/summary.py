@@ -53,7 +53,11 @@ def describe(state: Iterate, status: str) -> dict[str, Any]:
     weight = particles / particles.sum()
     terms = measure.terms
     terms[:, list(TERMS).index("potential")] += minimum
-    absent = {"rotation": case.trap.rotation is None, "lhy": not case.gas.lhy, "quintic": not case.gas.quintic}
+    absent = {
+        "rotation": case.trap.rotation is None,
+        "lhy": not case.gas.lhy,
+        "quintic": not case.gas.quintic,
+    }
     components: list[dict[str, Any]] = [
         {
             "chemical_potential": float(measure.mu[c] + minimum[c]),

@@ -1,6 +1,160 @@
-"""Placeholder."""
-from parsob.mesh import Mesh
-def is_automatic(case): return case.grid.points is None or case.grid.half_width is None
-def first_mesh(case):
-    g = case.grid
-    return Mesh(g.points, g.half_width, g.center, g.boundary)
+"""A first grid for a case that gives none, from V alone. Knows nothing of MPI or PETSc."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from parsob.case.model import Case
+from parsob.energy.kind import is_attractive
+from parsob.errors import InputError
+from parsob.mesh import AXIS_NAMES, Mesh
+from parsob.solver.scales import cloud_energies, gaussian_width, histogram
+from parsob.solver.wells import Landscape
+
+_SAMPLES = {1: 1025, 2: 97, 3: 33}
+_FARTHEST = 1e6
+
+
+def is_automatic(case: Case) -> bool:
+    return case.grid.points is None or case.grid.half_width is None
+
+
+def first_mesh(case: Case) -> Mesh:
+    grid = case.grid
+    if grid.points is not None and grid.half_width is not None and grid.center is not None:
+        return Mesh(grid.points, grid.half_width, grid.center, grid.boundary)
+    with np.errstate(all="ignore"):
+        found = [_cloud(case, c) for c in range(len(case.gas.particles))]
+    boxes, spacings = (np.array(each) for each in zip(*found, strict=True))
+    box = np.stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)], axis=1)
+    # The guess is for order 12 and an accuracy of 1e-6. A low order is left to the refinement.
+    spacing = spacings.min(axis=0) * (grid.accuracy / 1e-6) ** (1 / 14)
+    return mesh_around(case, box, spacing)
+
+
+def mesh_around(case: Case, box: np.ndarray, spacing: np.ndarray) -> Mesh:
+    """In round numbers, and keeping what the case gives. `box` is [axis, low or high]."""
+    grid = case.grid
+    half_width, center = grid.half_width, grid.center
+    if half_width is None or center is None:
+        unit = 10 ** np.floor(np.log10(box[:, 1] - box[:, 0]) - 1.6)
+        middle = np.array(center) if center else np.round(box.mean(axis=1) / (2 * unit)) * 2 * unit
+        half = np.ceil(abs(box - middle[:, None]).max(axis=1) / unit - 1e-9) * unit
+        half_width, center = (tuple(float(f"{x:.12g}") + 0.0 for x in xs) for xs in (half, middle))
+        extent = np.array([potential.extent for potential in case.trap.potentials])
+        room = np.minimum(center - extent[..., 0], extent[..., 1] - center).min(axis=0)
+        half_width = tuple(np.minimum(half_width, room).tolist())
+    counts = np.minimum(2 * np.array(half_width) / spacing, 1e15)
+    points = grid.points or tuple(max(2 * math.ceil(n / 2 - 1e-9), 12) for n in counts)
+    return Mesh(points, half_width, center, grid.boundary)
+
+
+def folds_needed(case: Case) -> float:
+    """By how many factors of e the tail of u must have fallen at the box's faces."""
+    return math.log(1 / min(case.grid.accuracy, 1e-4)) / 2 + 0.5
+
+
+def _cloud(case: Case, c: int) -> tuple[np.ndarray, np.ndarray]:
+    """One component's box and spacings."""
+    grid, dimension = case.grid, case.grid.dimension
+    land = Landscape(case, c, _SAMPLES[dimension])
+    if grid.half_width is not None and grid.center is not None:
+        box = np.array(grid.center)[:, None] + np.outer(grid.half_width, [-1, 1])
+        land.limits = box
+        return box, _fit(case, c, land, box, [], bounded=True)[1]
+    wells = land.wells()
+    box = wells[0].point[:, None] + np.outer(wells[0].size, [-2, 2])
+    held = [wells[0].point]
+    box, spacing, level = _fit(case, c, land, box, held)
+    for well in wells[1:]:
+        outside = np.any((well.point < box[:, 0]) | (well.point > box[:, 1]))
+        if outside and well.hoped < level and (found := land.descend(well)).hoped < level:
+            held.append(found.point)
+            box, spacing, level = _fit(case, c, land, _hull([*box.T, found.point]), held)
+    return box, spacing
+
+
+def _hull(points: Sequence[np.ndarray]) -> np.ndarray:
+    return np.stack([np.min(points, axis=0), np.max(points, axis=0)], axis=1)
+
+
+def _fit(
+    case: Case,
+    c: int,
+    land: Landscape,
+    box: np.ndarray,
+    held: list[np.ndarray],
+    *,
+    bounded: bool = False,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Grows and shrinks the box until it just holds the cloud; also the level that it fills."""
+    gas, dimension, folds = case.gas, len(box), folds_needed(case)
+    own = gaussian_width(gas, dimension, 0.0, 1e-4, 1e4) if is_attractive(gas) else math.inf
+    if own > 9e3:  # it does not hold itself
+        own = math.inf
+    for attempt in range(80):
+        box = np.clip(box, land.limits[:, :1], land.limits[:, 1:])
+        axes, values = land.sample(box)
+        bottom = values.min()
+        if not np.isfinite(bottom):
+            raise InputError(
+                "trap.potential: V is not finite near the origin; give grid.half_width and grid.center"
+            )
+        cell = np.prod([x[1] - x[0] for x in axes])
+        mu, zero_point = cloud_energies(histogram(values - bottom) * cell, gas, c, dimension)
+        level = bottom + math.hypot(1.05 * mu, dimension * zero_point)
+        wanted, spacing = box.copy(), np.zeros(dimension)
+        for a, x in enumerate(axes):
+            valley = values.min(axis=tuple(b for b in range(dimension) if b != a))
+            wanted[a], spacing[a] = _reach(x, 2 * gas.mass[c] * (valley - level), folds)
+            if np.ptp(valley) == 0 and own < math.inf:
+                wanted[a] = x.mean() + np.array([-1, 1]) * own * folds
+            elif (
+                own == math.inf
+                and not bounded
+                and np.isinf(wanted[a]).any()
+                and np.ptp(x) > _FARTHEST
+            ):
+                raise InputError(
+                    f"grid.half_width: V does not confine the gas along {AXIS_NAMES[a]}, so parsob "
+                    "cannot choose a box; expected a deeper trap.potential, or the box's half width"
+                )
+            # A cloud that meets a wall, or holds itself, has a length of its own.
+            healing = 0.4 / math.sqrt(gas.mass[c] * (level - bottom))
+            spacing[a] = min(
+                spacing[a] if spacing[a] < math.inf else healing, own / 3, np.ptp(x) / 12
+            )
+            if case.trap.rotation and a < 2:
+                spacing[a] = min(spacing[a], 1.3 * healing)
+        width = np.ptp(box, axis=1, keepdims=True)
+        wanted = np.where(np.isinf(wanted), box + width * [-1, 1], wanted)
+        wanted = np.clip(_hull([*wanted.T, *held]), land.limits[:, :1], land.limits[:, 1:])
+        inside = np.all((wanted - box) * [1, -1] >= -1e-9 * width)
+        if inside and np.all(np.ptp(wanted, axis=1) > (0.5 if attempt < 60 else 0) * width.ravel()):
+            break
+        if own < math.inf and np.ptp(wanted, axis=1).max() > _FARTHEST:
+            wanted = _hull(held) + np.array([-1, 1]) * own * folds
+            break
+        box = wanted + 0.15 * np.ptp(wanted, axis=1, keepdims=True) * [-1, 1]
+    return wanted, spacing, level
+
+
+def _reach(x: np.ndarray, barrier: np.ndarray, folds: float) -> tuple[np.ndarray, float]:
+    """Where the tails have fallen by `folds`, infinite if not within x; and a spacing for them."""
+    fine = np.linspace(x[0], x[-1], 2049)
+    barrier = np.interp(fine, x, np.minimum(barrier, 1e30))
+    allowed = np.flatnonzero(barrier <= max(barrier.min(), 0))
+    step, ends, lengths = fine[1] - fine[0], [], []
+    for side, edge in ((-1, allowed[0]), (1, allowed[-1])):
+        decay = np.cumsum(np.sqrt(np.maximum(barrier[edge::side], 0))) * step
+        tail, near = (
+            step * np.searchsorted(decay, n) if decay[-1] > n else math.inf for n in (folds, 4.5)
+        )
+        # A step in V ends the cloud at once, somewhere between two samples.
+        steep = tail < x[1] - x[0]
+        ends.append(fine[edge] + side * (tail + steep * (x[1] - x[0])))
+        lengths.append(math.inf if steep else near / 5.5)
+    return np.array(ends), min(lengths)

@@ -36,7 +36,10 @@ def find_vortices(state: Iterate) -> list[list[Vortex]]:
     with Exchange(grid, [index + planes]) as exchange:
         exchange.gather(state.u)
         fields = exchange.buffers[0].reshape(grid.fields, index[0].size, index[1].size)
-    return [_in_plane(grid, index, re + 1j * im) for re, im in zip(fields[::2], fields[1::2], strict=True)]
+    return [
+        _in_plane(grid, index, re + 1j * im)
+        for re, im in zip(fields[::2], fields[1::2], strict=True)
+    ]
 
 
 def _in_plane(grid: Grid, index: list[np.ndarray], u: np.ndarray) -> list[Vortex]:

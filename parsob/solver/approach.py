@@ -1,0 +1,106 @@
+"""From whatever start the case names to a first iterate on the result's grid."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsob.energy.kind import is_attractive, is_convex, past_townes
+from parsob.grid.axis import Axes
+from parsob.grid.family import interpolate
+from parsob.grid.grid import Grid
+from parsob.grid.owner import Owner
+from parsob.solution import StoredField
+from parsob.solver import start
+from parsob.solver.checks.binding import holds_itself, is_droplet, is_free, is_spike
+from parsob.solver.iterate import Iterate
+from parsob.solver.minimise import minimise
+from parsob.solver.nested import COARSE, Ascent, rungs
+from parsob.solver.run import Run
+from parsob.solver.search import Search
+from parsob.solver.summary import moments
+
+
+def from_case(run: Run, earlier: StoredField | None) -> Iterate:
+    solver = run.case.solver
+    if earlier is None and solver.start == "auto" and solver.method != "paper":
+        return from_own_start(run)
+    state = run.keep(run.iterate(run.target.grid))
+    if earlier is not None:
+        start.stored(state, earlier)
+    elif isinstance(solver.start, tuple):
+        start.formula(state, solver.start)
+    else:
+        start.random(state, solver.seed, zero_boundary=solver.method == "paper")
+    state.settle()
+    if state.energy.parts == 1 and solver.method != "paper":
+        with Owner() as scratch:
+            state.try_modulus(scratch.keep(state.grid.vector()))
+    run.report("start", state)
+    if is_free(run):
+        minimise(run, state, COARSE)
+        _recentre(run, state)
+    return state
+
+
+def from_checkpoint(run: Run, field: StoredField) -> Iterate:
+    """Goes on at the stage that the checkpoint had reached."""
+    if "trial" in run.progress:
+        return from_own_start(run, field)
+    ladder = rungs(run.target.grid.axes)
+    reached = run.progress.get("divisions", run.mesh.points)
+    ladder = [
+        axes for axes in ladder if all(a.divisions >= n for a, n in zip(axes, reached, strict=True))
+    ] or ladder[-1:]
+    state = run.keep(run.iterate(run.grid(ladder[0])))
+    start.stored(state, field)
+    state.settle()
+    run.report("start", state)
+    return state if run.case.solver.method == "paper" else _ascent(run).climb(ladder, state)
+
+
+def from_own_start(run: Run, unfinished: StoredField | None = None) -> Iterate:
+    case, ladder = run.case, rungs(run.target.grid.axes)
+    if is_convex(case) or past_townes(case) or (is_free(run) and not case.trap.rotation):
+        return _ascent(run).climb(ladder)
+    best = Search(run, unfinished).lowest()
+    if best is None:
+        return _ascent(run).climb(ladder)
+    ladder = [axes for axes in ladder[:-1] if _finer(axes, best.grid.axes)] + ladder[-1:]
+    return _ascent(run).climb(ladder, best)
+
+
+def unsolved(run: Run) -> Iterate:
+    """The gas as it would lie at rest, for a case that is known to have no ground state."""
+    state = run.keep(run.iterate(run.target.grid))
+    start.thomas_fermi(state, rotating=False)
+    state.settle()
+    return state
+
+
+def _finer(axes: Axes, than: Axes) -> bool:
+    return all(a.spacing < 0.8 * b.spacing for a, b in zip(axes, than, strict=True))
+
+
+def _ascent(run: Run) -> Ascent:
+    def sound(state: Iterate) -> bool:
+        return not is_spike(state) and (not is_droplet(run) or holds_itself(state))
+
+    return Ascent(run, start.compact if is_attractive(run.case.gas) else start.thomas_fermi, sound)
+
+
+def _recentre(run: Run, state: Iterate) -> None:
+    """A free droplet or soliton may form anywhere, and nothing would move it to the middle."""
+    grid = state.grid
+    for _ in range(3):  # on a periodic axis the mean is right only once the cloud is off the seam
+        offset = moments(state).mean[0] - run.mesh.center
+        moved = tuple(
+            replace(a, origin=a.origin + x) for a, x in zip(grid.axes, offset, strict=True)
+        )
+        with Grid(run.comm, moved, grid.fields, grid.layout) as shifted:
+            state.u.copy(state.r)
+            interpolate(grid, state.r, shifted, state.u, taps=8)
+        state.settle()
+        if np.all(abs(offset) < np.array(run.mesh.spacing)):
+            return

@@ -1,0 +1,159 @@
+"""Gases that have no ground state: they collapse, or nothing holds them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from parsob.case.model import Case
+from parsob.energy.kind import TOWNES, can_collapse, is_attractive, past_townes
+from parsob.grid.axis import Axes, Axis
+from parsob.runtime.collective import together
+from parsob.solver.checks.walls import Face
+from parsob.solver.iterate import Iterate
+from parsob.solver.minimise import Goal, minimise
+from parsob.solver.run import Run
+from parsob.solver.start import compact
+from parsob.solver.summary import moments
+
+Failure = tuple[str, str]  # a status and its reason
+
+
+def is_spike(state: Iterate) -> bool:
+    """The cloud is about one cell wide, and its own attraction has made it so."""
+    if not is_attractive(state.energy.case.gas):
+        return False
+    measure = state.measure
+    attraction = -sum(measure.share(term) for term in ("interaction", "lhy", "quintic"))
+    in_one_cell = moments(state).peak / measure.norm
+    return bool(np.any((in_one_cell > 0.2) & (attraction > measure.share("kinetic"))))
+
+
+def collapse(state: Iterate) -> Failure | None:
+    case = state.energy.case
+    remedy = "Lower gas.particles, or weaken the attraction."
+    if past_townes(case):
+        return "collapsed", f"In 2D no ground state exists for g N below {TOWNES}. {remedy}"
+    if not is_spike(state):
+        return None
+    plain_2d = case.grid.dimension == 2 and not (
+        case.gas.quintic or case.gas.lhy or case.gas.mixture
+    )
+    if can_collapse(case) and not plain_2d:
+        return "collapsed", (
+            f"The attraction shrank the cloud to one grid cell. {remedy} Close to the threshold, "
+            "more grid.points tell a narrow cloud from a collapse."
+        )
+    return "not converged", (
+        "The cloud shrank to one grid cell, though this gas cannot collapse: the grid is too "
+        "coarse for it. Raise grid.points, or lower grid.half_width."
+    )
+
+
+def may_be_too_coarse(state: Iterate) -> bool:
+    return not past_townes(state.energy.case) and is_spike(state)
+
+
+def too_fast(run: Run) -> Failure | None:
+    """V rises for ever in some direction, yet nowhere along it outweighs the centrifugal term."""
+    case, axes = run.case, run.target.grid.axes
+    rotation = case.trap.rotation
+    if not rotation or case.trap.box:
+        return None
+    flung = False
+    with together(run.comm), np.errstate(all="ignore"):
+        edge = max(abs(end) for axis in axes[:2] for end in axis.ends)
+        radius = edge * np.concatenate([np.linspace(0, 1, 17)[1:], np.geomspace(2, 1e3, 8)])
+        for potential, mass in zip(case.trap.potentials, case.gas.mass, strict=True):
+            if potential.on_grid or np.isfinite(potential.extent).any():
+                continue
+            for angle in np.arange(16) * np.pi / 8:
+                x, y = radius * np.cos(angle), radius * np.sin(angle)
+                rest = [np.array([np.mean(axis.ends)]) for axis in axes[2:]]
+                along = potential([x, y, *rest]).reshape(x.size, y.size).diagonal()
+                effective = along - mass * (rotation * radius) ** 2 / 2
+                rises = along[-1] - along[0] > 100 * abs(along[15] - along[0]) > 0
+                rounding = 1e-12 * abs(along)
+                flung |= bool(
+                    rises and np.all(effective[15:] <= effective[:16].min() + rounding[15:])
+                )
+    return centrifugal(case) if run.comm.bcast(flung) else None
+
+
+def is_flung_out(run: Run, state: Iterate, faces: list[Face]) -> bool:
+    """The cloud presses on a face that is not the trap, and beyond which V cannot stop it."""
+    return any(face.role == "flung" and face.error > 1e-3 * state.scale for face in faces)
+
+
+def centrifugal(case: Case) -> Failure:
+    return "unbound", (
+        f"At trap.rotation = {case.trap.rotation:g} the trap does not outweigh the centrifugal "
+        "force, so no ground state exists. Rotate below the trap's frequency, or add a quartic "
+        "term to trap.potential."
+    )
+
+
+def is_free(run: Run) -> bool:
+    """An attractive gas in a flat V, which can only hold itself."""
+    return run.target.flat and is_attractive(run.case.gas) and not run.case.trap.box
+
+
+def is_droplet(run: Run) -> bool:
+    return (
+        (run.case.gas.lhy > 0 or run.case.gas.quintic > 0)
+        and not can_collapse(run.case)
+        and is_free(run)
+    )
+
+
+def holds_itself(state: Iterate) -> bool:
+    """A free droplet has mu < 0, and no pressure from outside in its virial balance."""
+    terms, dimension = state.measure.terms[0], len(state.grid.axes)
+    virial = terms * [2, 0, dimension, 0, 1.5 * dimension, 2 * dimension]
+    if all(axis.walled for axis in state.grid.axes) and state.measure.energy < 0:
+        return True  # walls only raise the energy
+    return bool(state.mu[0] < 0 and abs(virial.sum()) < 0.01 * virial[0])
+
+
+def evaporation(run: Run, state: Iterate) -> Failure | None:
+    """Where the box takes part in holding a droplet, wider boxes decide."""
+    if not is_droplet(run) or holds_itself(state):
+        return None
+    for factor in (2, 4):
+        with run.iterate(run.grid(_widened(state.grid.axes, factor))) as free:
+            compact(free)
+            free.settle()
+            minimise(run, free, Goal(1e-5, finest=False, most_steps=300, silent=True))
+            if holds_itself(free) and not is_spike(free):
+                return None
+            if free.mu[0] > 0 and state.mu[0] > 0:
+                break
+    return "unbound", (
+        "The atoms are too few to bind into a droplet, and only the box holds them. Raise "
+        "gas.particles, or add a trap."
+    )
+
+
+def _widened(axes: Axes, factor: int) -> Axes:
+    most = {1: 4096, 2: 256, 3: 80}[len(axes)]
+    wide = []
+    for axis in axes:
+        (low, high), cells = axis.ends, min(factor * axis.cells, most)
+        origin = (low + high - factor * (high - low)) / 2
+        wide.append(Axis("wall", cells, origin, factor * (high - low), cells))
+    return tuple(wide)
+
+
+def metastability(run: Run, state: Iterate) -> list[str]:
+    case = run.case
+    if can_collapse(case) and (case.grid.dimension == 3 or case.gas.lhy or case.gas.quintic):
+        return [
+            f"In {case.grid.dimension}D this attractive gas is only metastable: the state is a "
+            "local minimum, and a collapsed one is lower. Keep gas.particles well below the "
+            "threshold of collapse."
+        ]
+    if is_droplet(run) and state.measure.energy > 0:
+        return [
+            "The droplet's energy is positive, so it is only metastable: a gas that spreads out "
+            "is lower. Raise gas.particles for a stable one."
+        ]
+    return []

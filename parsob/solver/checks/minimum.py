@@ -1,0 +1,102 @@
+"""Whether a stationary state is a minimum, and the way down from one that is not."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from petsc4py import PETSc
+
+from parsob.energy.kind import is_convex
+from parsob.grid.owner import Owner
+from parsob.kernels import native
+from parsob.solver.hessian import TangentSolver
+from parsob.solver.iterate import Iterate
+from parsob.solver.line import Line
+from parsob.solver.run import Run
+from parsob.solver.sobolev import AdaptedMetric
+from parsob.solver.start import fill_random
+
+MARGIN = 1e-6  # "verified" means mu - lambda < MARGIN s, or ten times the residual if that is more
+SADDLE_MARGIN = 1e-5  # a symmetry that the grid breaks curves the energy by less
+_MOST_LINEAR = 3000
+
+
+def is_minimum(run: Run, state: Iterate) -> bool | None:
+    """False: `state` has been moved downhill, and must be minimised again. None: undecided.
+
+    For a convex energy this is the global minimum, elsewhere a local one.
+    """
+    convex = is_convex(run.case)
+    if convex and state.energy.parts == 1 and _has_positive_witness(state):
+        return True
+    with Owner() as work:
+        way_down = work.keep(state.grid.vector())
+        positive = _is_positive(run, state, way_down, frozen=convex)
+        if positive is False:
+            if convex:
+                _mix_in(state, way_down)
+            else:
+                move = Line(state, way_down).best(0.15)
+                state.energy.components.update(state.u, move.keep, state.u, move.along, way_down)
+            state.settle()
+        return positive
+
+
+def _has_positive_witness(state: Iterate) -> bool:
+    """Barta: a positive f with (H - mu + margin) f >= 0 everywhere gives lambda >= mu - margin.
+
+    u itself would do but for the noise in its tails, so f is u lifted by a constant.
+    """
+    margin = max(MARGIN, 10 * state.residual) * state.measure.scale
+    bounds = np.tile([0.0, -np.inf], (len(margin), 1))
+    native.lift_bounds(
+        state.energy.model, state.mu, margin, state.u.array_r, state.r.array_r, bounds
+    )
+    least, most = state.grid.max(bounds).T * [[1], [-1]]
+    return bool(np.all(least < most))
+
+
+def _is_positive(run: Run, state: Iterate, way_down: PETSc.Vec, *, frozen: bool) -> bool | None:
+    """Of the Hessian, or if `frozen` of H - mu, up to a margin.
+
+    Until conjugate gradients meet negative curvature, they cannot shrink the residual's part along
+    a negative mode. So if they converge from a random field, which has such a part, there is none.
+    """
+    grid = state.grid
+    with Owner() as work:
+        metric = work.keep(AdaptedMetric(state, "check_"))
+        metric.refresh(frozen=frozen)
+        solver = work.keep(
+            TangentSolver(PETSc.KSP().create(grid.comm), metric, run.watcher.should_stop)
+        )
+        margin = max(10 * state.residual, 1e-7 if frozen else SADDLE_MARGIN)
+        solver.hessian.shift, solver.hessian.frozen = margin * state.measure.scale, frozen
+        solver.hessian.way_down = way_down
+        probe, solution = work.keep(grid.vector()), work.keep(grid.vector())
+        fill_random(grid, probe, run.case.solver.seed + 1)
+        if not frozen:  # H's lowest mode is positive, and so has a large part in a positive field
+            probe.shift(-0.5)
+        (overlap,) = grid.sum(metric.components.dots((state.u, probe)))
+        metric.components.update(probe, 1.0, probe, -overlap / state.measure.norm, state.u)
+        # A random field's part along any one mode is about 1 / sqrt(n) of it.
+        share = (0.1 if frozen else 0.01) / math.sqrt(grid.vector_sizes[1])
+        solver.ksp.setTolerances(rtol=share, max_it=_MOST_LINEAR)
+        solver.ksp.solve(probe, solution)
+        run.poll()
+        if solver.hessian.curves_down:
+            return False
+        return solver.ksp.getResidualNorm() <= share * probe.norm() or None
+
+
+def _mix_in(state: Iterate, lower: PETSc.Vec) -> None:
+    """The energy is convex in the density, so adding that of a lower mode leads down."""
+    grid, parts = state.grid, state.energy.parts
+    (size,) = grid.sum(state.energy.components.dots((lower, lower)))
+    share = 0.1 * state.measure.norm.sum() / size.sum()
+    u, mode = grid.view(state.u), grid.read(lower)
+    for _, local in grid.slabs():
+        part = u[(..., *local)]
+        rho = part * part + share * mode[(..., *local)] ** 2
+        part[...] = 0
+        part[::parts] = np.sqrt(rho if parts == 1 else rho[::2] + rho[1::2])
