@@ -38,7 +38,7 @@ cases = {
     "vortex": {
         "grid": plane,
         "trap": {"frequencies": ["40 Hz", "42 Hz"], "transverse": "2 kHz", "rotation": "22 Hz"},
-        "gas": {"species": "87Rb", "scattering_length": "100 a0", "particles": 200},
+        "gas": {"species": "87Rb", "scattering_length": "100 a0", "particles": 500},
         "solver": {"start": "(x + i*y) * exp(-r^2 / 4)"},
     },
     "line": {
