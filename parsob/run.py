@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -72,7 +73,7 @@ class Run:
         from parsob.solver import find_ground_state
 
         save = self._store if self._output else None
-        monitor = Monitor(self.comm, self.case.solver, self.log, self.signals, save)
+        monitor = Monitor(self.comm, self.case.solver, self.log, self.signals, save, self._check_room)
         try:
             solution = find_ground_state(
                 self.case, self.comm, monitor, start=start, checkpoint=checkpoint
@@ -109,7 +110,8 @@ class Run:
         return record
 
     def _require_same_case(self) -> None:
-        text = to_toml(self.case.document)
+        # Nodes may reach one file by different paths, and round a function's values differently.
+        text = re.sub(r"(?m)^file = .*|<python function[^>]*>", "", to_toml(self.case.document))
         if highest(self.comm, self.comm.bcast(text) != text):
             raise InputError(
                 "The ranks were given different cases. All ranks of a solve need the same one; "
@@ -117,12 +119,15 @@ class Run:
             )
 
     def _try_output(self, output: Destination) -> None:
-        case = self.case
-        trap_file = case.document["trap"].get("file")
+        trap_file = self.case.document["trap"].get("file")
         if trap_file and on_root(self.comm, same_file, trap_file, output.absolute):
             raise InputError(f"The result {output.path} would replace trap.file. Name another.")
         output.probe()
-        if case.grid.points:
+
+    def _check_room(self) -> None:
+        """Waits for the first step: of a grid that cannot fit, the solver has more to say."""
+        case, output = self.case, self._output
+        if output and case.grid.points:
             words = (1 if case.trap.rotation is None else 2) + (not case.self_contained)
             output.require_room(8 * words * len(case.gas.mass) * math.prod(case.grid.points))
 

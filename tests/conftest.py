@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import pytest
+
+from parsob.runtime.launcher import PERMISSIONS, find_mpiexec
 
 ROOT = Path(__file__).resolve().parent.parent
 Run = Callable[..., "subprocess.CompletedProcess[str]"]
@@ -31,23 +32,14 @@ class Launcher:
     ) -> subprocess.Popen[str]:
         command = [sys.executable, *map(str, args)]
         if ranks is not None:
-            search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-            command = [
-                shutil.which("mpiexec", path=search) or "mpiexec",
-                "-n",
-                str(ranks),
-                *command,
-            ]
+            command = [find_mpiexec() or "mpiexec", "-n", str(ranks), *command]
         process = subprocess.Popen(
             command,
             cwd=cwd or self.folder,
             env={
                 **os.environ,
-                "PYTHONPATH": str(ROOT),
-                "OMPI_ALLOW_RUN_AS_ROOT": "1",
-                "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-                "OMPI_MCA_rmaps_base_oversubscribe": "1",
-                "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+                **PERMISSIONS,
+                "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")])),
                 "OMPI_MCA_mpi_yield_when_idle": "1",
                 "OMPI_MCA_hwloc_base_binding_policy": "none",
                 "OMPI_MCA_orte_execute_quiet": "1",
@@ -98,3 +90,14 @@ def cli(launcher: Launcher) -> Run:
 def python(launcher: Launcher) -> Run:
     """python("import parsob; ...", ranks=2) runs a program in tmp_path."""
     return lambda program, *args, **options: launcher.run("-c", program, *args, **options)
+
+
+@pytest.fixture
+def small_case(tmp_path: Path) -> str:
+    """case.toml in tmp_path: a 2D gas that solves in a moment."""
+    (tmp_path / "case.toml").write_text(
+        "grid = { points = [64, 57], half_width = 8.0 }\n"
+        "trap = { frequencies = [1, 1.3] }\n"
+        "gas = { particles = 100, g = 1 }\n"
+    )
+    return "case.toml"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING
 import parsob
 from parsob.errors import MachineError, ParsobError
 from parsob.runtime.collective import on_root
+from parsob.runtime.launcher import PERMISSIONS, find_mpiexec
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -27,13 +27,6 @@ gas = { particles = 1, g = 0 }
 """
 _EXACT = 1.5
 _PATIENCE = 90  # seconds
-# For this trial alone: Open MPI refuses root, and two ranks on one core.
-_PERMISSIONS = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
 
 
 def on_ranks(comm: MPI.Comm) -> str:
@@ -51,8 +44,7 @@ def on_ranks(comm: MPI.Comm) -> str:
 
 def launched(environment: Mapping[str, str]) -> str:
     """The trial under the mpiexec that the user would get, or in one process without one."""
-    search = os.pathsep.join([str(Path(sys.executable).parent), environment.get("PATH", "")])
-    mpiexec = shutil.which("mpiexec", path=search)
+    mpiexec = find_mpiexec()
     with _folder() as name:
         case, result = Path(name, "trial.toml"), Path(name, "trial.h5")
         case.write_text(_CASE)
@@ -78,7 +70,7 @@ def _folder() -> tempfile.TemporaryDirectory[str]:
 def _complete(command: list[str], environment: Mapping[str, str]) -> None:
     process = subprocess.Popen(
         command,
-        env={**_PERMISSIONS, **environment},
+        env={**PERMISSIONS, **environment},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,

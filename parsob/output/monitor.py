@@ -33,15 +33,19 @@ class Monitor:
         log: Log,
         signals: StopSignals | None = None,
         save: Callable[[Solution], object] | None = None,
+        at_first_step: Callable[[], None] | None = None,
     ) -> None:
         self.cause: str | None = None
         self._comm, self._settings, self._log = comm, settings, log
-        self._signals, self._save = signals, save
+        self._signals, self._save, self._at_first_step = signals, save, at_first_step
         self._began = self._saved = time.monotonic()
         self._steps = self._failures = 0
         self._due = False
 
     def step(self, step: Step, snapshot: Callable[[], Solution]) -> None:
+        if self._at_first_step:
+            self._at_first_step()
+            self._at_first_step = None
         self._steps += step.stage != "start"
         self._log.progress(
             f"{time.monotonic() - self._began:6.1f} s  {grid_text(step.points):>14}  "

@@ -18,6 +18,7 @@ from parsob.case.model import Units
 from parsob.errors import InputError, MachineError, ParsobError
 from parsob.mesh import Mesh
 from parsob.output import checksum
+from parsob.output.heaps import heaps_are_whole
 from parsob.output.record import Record
 from parsob.runtime.blocks import share, slabs
 from parsob.solution import Block, Step
@@ -133,7 +134,11 @@ def _open(path: Path) -> h5py.File:
 def _read(path: Path, file: h5py.File) -> Result:
     attributes = file.attrs
     # Listing them fails if their storage is damaged, which `get` would pass off as absence.
-    version = attributes["format_version"] if "format_version" in list(attributes) else None
+    ours = "format_version" in list(attributes)
+    with path.open("rb") as stream:
+        if ours and not heaps_are_whole(file, stream):
+            raise _corrupt(path, "the part that holds its texts is damaged")
+    version = attributes["format_version"] if ours else None
     if isinstance(version, np.integer) and version > FORMAT_VERSION:
         raise InputError(
             f"{path} has the newer format version {version}, and this parsob reads up to "

@@ -3,7 +3,17 @@
 from __future__ import annotations
 
 import os
+import shutil
+import sys
 from typing import NamedTuple
+
+# For small trials: Open MPI refuses root, and more ranks than cores.
+PERMISSIONS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
 
 
 class Launch(NamedTuple):
@@ -30,3 +40,9 @@ def launch() -> Launch:
     if rank.isdigit():
         return Launch(int(rank), int(rank) + 1, "PMIX_RANK")
     return Launch(0, 1, None)
+
+
+def find_mpiexec() -> str | None:
+    """The one beside this interpreter, where pip and conda put theirs, or else that on PATH."""
+    search = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", "")])
+    return shutil.which("mpiexec", path=search)

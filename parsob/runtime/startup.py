@@ -49,7 +49,8 @@ def start_petsc(args: Sequence[str] = (), comm: MPI.Comm | None = None) -> None:
     `comm` holds the ranks that make this call, if not all do.
     """
     world = start_mpi()
-    if "petsc4py.PETSc" not in sys.modules:
+    loaded = sys.modules.get("petsc4py.PETSc")
+    if not (loaded and loaded.Sys.isInitialized()):
         find_petsc4py()
         try:
             import petsc4py
