@@ -1,0 +1,127 @@
+"""Kill real runs at random moments, and check that no kill costs a checkpoint or the answer.
+
+    .venv/bin/python scripts/kill_trial.py [--kills 100] [--seed 0]
+
+Each run resumes from what the last one left, on 1, 2 or 3 ranks, and writes a checkpoint at every
+step. SIGKILL goes to one rank, or to all of them and their launcher. Linux only.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import parsob
+from parsob.runtime.launcher import PERMISSIONS, find_mpiexec
+
+CASE = """
+grid = { points = [48, 45, 40], half_width = 7.0 }
+trap = { frequencies = [1, 1.2, 1.5] }
+gas = { particles = 500, g = 1 }
+solver = { start = "random", checkpoint_every = 0 }
+"""
+
+
+def start(folder: Path, ranks: int) -> subprocess.Popen[str]:
+    """Returns once the solve has begun."""
+    launcher = [find_mpiexec() or "mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    scratch = str(folder.parent)  # for what a killed Open MPI leaves behind
+    process = subprocess.Popen(
+        [*launcher, sys.executable, "-m", "parsob", "case.toml", "--resume", "--json"],
+        cwd=folder,
+        env={
+            **PERMISSIONS,
+            "OMPI_MCA_odls_base_sigkill_timeout": "0",
+            "OMPI_MCA_btl_vader_backing_directory": scratch,
+            **os.environ,
+            "TMPDIR": scratch,
+        },
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    said = []
+    for line in process.stderr or ():
+        said.append(line)
+        if "E/N" in line or "is finished" in line or "the result is in" in line:
+            return process
+    sys.exit(f"a run did not start:\n{''.join(said)}")
+
+
+def kill(process: subprocess.Popen[str], chance: random.Random) -> None:
+    ranks = []
+    with suppress(OSError):
+        for thread in Path(f"/proc/{process.pid}/task").iterdir():
+            ranks += map(int, (thread / "children").read_text().split())
+    victims = [chance.choice(ranks)] if ranks and chance.random() < 0.5 else [*ranks, process.pid]
+    for pid in victims:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+
+def require(condition: bool, complaint: str) -> None:
+    if not condition:
+        sys.exit(f"FAILED: {complaint}")
+
+
+def trial(folder: Path, kills: int, seed: int) -> dict[str, float]:
+    chance, result = random.Random(seed), folder / "case.h5"
+    (folder / "case.toml").write_text(CASE)
+    process = start(folder, 2)
+    began = time.monotonic()
+    expected = json.loads(process.communicate(timeout=300)[0])["chemical_potential"]
+    duration = time.monotonic() - began
+    result.unlink()
+
+    counts: Counter[str] = Counter()
+    steps, worst = 0, 0.0
+    while True:
+        process = start(folder, chance.randint(1, 3))
+        if counts["kills"] < kills:
+            time.sleep(chance.uniform(0, 0.4 * duration))
+            kill(process, chance)
+        said = process.communicate(timeout=300)[1]
+        require(counts["kills"] < kills or process.returncode == 0, f"the last run failed: {said}")
+        state = parsob.load(result) if steps or result.exists() else None  # verifies the checksums
+        litter = {path.name for path in folder.iterdir()} - {"case.toml", "case.h5"}
+        require(len(litter) <= 1 and all(n.endswith(".partial") for n in litter), f"left {litter}")
+        require(not state or len(state.history) >= steps, "a checkpoint lost steps")
+        if state is None or state.status == "interrupted":
+            require(process.returncode in (-9, 137, 9), f"status {process.returncode}: {said}")
+            steps = len(state.history) if state else 0
+            counts.update(kills=1, during_a_write=len(litter), left_a_checkpoint=bool(state))
+            continue
+        worst = max(worst, abs(state.chemical_potential / expected - 1))
+        require(state.status == "converged" and worst < 1e-7, f"ended on {state!r}")
+        counts["finished_solves"] += 1
+        if counts["kills"] >= kills:
+            require(not litter, f"a finished run left {litter}")
+            return {**counts, "largest_relative_change_of_mu": worst}
+        result.unlink()
+        steps = 0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name, "run")
+        folder.mkdir()
+        print(json.dumps(trial(folder, args.kills, args.seed)))
+
+
+if __name__ == "__main__":
+    main()
