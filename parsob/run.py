@@ -73,7 +73,9 @@ class Run:
         from parsob.solver import find_ground_state
 
         save = self._store if self._output else None
-        monitor = Monitor(self.comm, self.case.solver, self.log, self.signals, save, self._check_room)
+        monitor = Monitor(
+            self.comm, self.case.solver, self.log, self.signals, save, self._check_room
+        )
         try:
             solution = find_ground_state(
                 self.case, self.comm, monitor, start=start, checkpoint=checkpoint
@@ -156,7 +158,8 @@ class Run:
         return summary["status"] in ("collapsed", "unbound")
 
     def _checkpoint(self, earlier: Result) -> Checkpoint:
-        self.log.note(f"resuming from {earlier.path} after {len(earlier.history)} steps")
+        steps = sum(step.stage != "start" for step in earlier.history)
+        self.log.note(f"resuming from {earlier.path}; steps so far: {steps}")
         if self._output and earlier.summary["status"] != "converged":
             self._output.adopt()
         return Checkpoint(FileField(self.comm, earlier), earlier.history, earlier.progress)

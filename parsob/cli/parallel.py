@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import TYPE_CHECKING, TypeVar
 
 from parsob.errors import InputError
@@ -30,6 +32,9 @@ def read_input(read: Callable[[], T]) -> T:
 @contextmanager
 def solving(petsc_options: Sequence[str]) -> Iterator[MPI.Comm]:
     """Starts MPI and PETSc, and gives the communicator to work on."""
+    for option, value in pairwise(petsc_options):
+        if option == "-options_file" and not os.path.isfile(value):  # PETSc would print a page
+            raise InputError(f"-options_file: there is no file {value}")
     with guarded(start_mpi()) as comm:
         try:
             start_petsc(petsc_options)

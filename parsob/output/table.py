@@ -9,7 +9,7 @@ from typing import Any
 from parsob.case.quantity import BOLTZMANN, PLANCK
 
 Row = tuple[str, str]
-_SEARCH_ROWS = 8
+_SEARCH_ROWS = 5
 
 
 def grid_text(points: Sequence[int]) -> str:
@@ -22,10 +22,6 @@ def bytes_text(count: float) -> str:
         if count < 1000:
             break
     return f"{count:.0f} {unit}" if count >= 100 else f"{count:.3g} {unit}"
-
-
-def count_text(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def with_uncertainty(value: float | None, error: float | None) -> str:
@@ -41,15 +37,24 @@ def aligned(rows: Iterable[Row]) -> str:
 
 
 def summary_table(summary: Mapping[str, Any]) -> str:
-    heading = summary["status"]
-    if summary.get("reason"):
-        heading += f": {summary['reason']}"
-    parts = [heading, aligned([*_physics(summary), *_search(summary), *_numerics(summary)])]
+    rows = [*_physics(summary), *_search(summary), *_numerics(summary)]
+    parts = [_heading(summary), aligned(rows)]
     if summary.get("chosen"):
         chosen = summary["chosen"]
-        parts.append("To use this grid again, put these lines in the case:")
+        parts.append("To use this grid again, put these lines under [grid]:")
         parts.append(chosen.rstrip() if isinstance(chosen, str) else "\n".join(chosen))
     return "\n".join(parts)
+
+
+def _heading(summary: Mapping[str, Any]) -> str:
+    """The answer in a line: μ to six digits, or to as many as are known."""
+    status, mu, error = (summary[k] for k in ("status", "chemical_potential", "error_estimate"))
+    if summary.get("reason"):
+        return f"{status}: {summary['reason']}"
+    if not isinstance(mu, float) or not mu or error is None:
+        return status
+    place = max(_last_place(mu, error)[0], math.floor(math.log10(abs(mu))) - 5)
+    return f"{status}: μ = {_to_place(mu, place)}"
 
 
 def _physics(summary: Mapping[str, Any]) -> Iterator[Row]:
@@ -103,10 +108,10 @@ def _search(summary: Mapping[str, Any]) -> Iterator[Row]:
     tried = [row for row in summary.get("search") or [] if row["energy_per_particle"] is not None]
     tried.sort(key=lambda row: (not row["refined"], row["energy_per_particle"]))
     for number, row in enumerate(tried[:_SEARCH_ROWS]):
-        text = f"E/N {row['energy_per_particle']:<10.6g} from {row['start']}"
-        if row.get("vortices") is not None:
-            text += f", vortices {_numbers(row['vortices'], 9)}"
-        yield "" if number else "starts tried", text + ("" if row["refined"] else " (coarse)")
+        text = f"E/N {row['energy_per_particle']:.6g}" + ("" if row["refined"] else " (coarse)")
+        if (count := row.get("vortices")) is not None:
+            text += f" with {count} {'vortex' if count == 1 else 'vortices'}"
+        yield "" if number else "starts tried", f"{text}, from '{row['start']}'"
     if len(tried) > _SEARCH_ROWS:
         yield "", f"and {len(tried) - _SEARCH_ROWS} more, listed by --json"
 
