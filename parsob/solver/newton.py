@@ -52,7 +52,11 @@ class Newton(Owner):
             snes.setFromOptions()
 
     def solve(self) -> None:
-        self._snes.solve(None, self._state.u)
+        try:
+            self._snes.solve(None, self._state.u)
+        except PETSc.Error:
+            self._snes.incRef()  # destroying it after a failed allocation would crash
+            raise
         if self._error is not None:
             raise self._error
 
