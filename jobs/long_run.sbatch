@@ -22,17 +22,15 @@ most_restarts=20
 set -euo pipefail
 
 # Ten minutes before the limit SLURM sends USR1 to this script (B:). A shell runs its traps only
-# while it waits, so the launcher runs in the background. Both srun and mpiexec pass USR1 on.
+# between commands, so the launcher runs in the background. Both srun and mpiexec pass USR1 on.
 "${launcher[@]}" "$python" -m parsob --resume "$@" &
 job=$!
 cancelled=no
 trap 'kill -USR1 "$job" || true' USR1
 trap 'cancelled=yes' TERM    # scancel, or a preemption, which SLURM itself requeues
-while :; do
-    status=0
-    wait "$job" || status=$?
-    kill -0 "$job" 2>/dev/null || break    # a trap ends `wait` early
-done
+while kill -0 "$job" 2>/dev/null; do sleep 0.5 || true; done
+status=0
+wait "$job" || status=$?
 
 # 75: stopped with a checkpoint. Any other status would only come again.
 if [ "$status" = 75 ] && [ "$cancelled" = no ] &&

@@ -32,9 +32,16 @@ Monitor.step = step
 """
 
 
-def test_a_failed_allocation_on_one_rank_ends_all(python, small_case, tmp_path):
-    fault = ON_RANK_1.format("numpy.ones(2**55)", "")
-    run = python(PREPARED, fault, small_case, ranks=3, timeout=60)
+IN_PETSC = (
+    "import resource as r; from petsc4py import PETSc; r.setrlimit(r.RLIMIT_AS, (2**33, 2**33)); "
+    "PETSc.Vec().createSeq(2**31 - 9, comm=PETSc.COMM_SELF)"
+)
+
+
+@pytest.mark.parametrize(("allocation", "ranks"), [("numpy.ones(2**55)", 3), (IN_PETSC, 2)])
+def test_a_failed_allocation_on_one_rank_ends_all(python, small_case, tmp_path, allocation, ranks):
+    fault = ON_RANK_1.format(allocation, "")
+    run = python(PREPARED, fault, small_case, ranks=ranks, timeout=60)
     assert run.returncode == 1 and run.stderr.count("Out of memory") == 1, run.stderr
     assert "Traceback" not in run.stderr and os.listdir(tmp_path) == ["case.toml"]
 

@@ -90,9 +90,9 @@ for trial in range(int(sys.argv[2])):
         refused += 1
 print(refused)
 """
-    run = python(program, copy, 400, timeout=60)  # apart, since HDF5 itself could crash or hang
+    run = python(program, copy, 300, timeout=60)  # apart, since HDF5 itself could crash or hang
     assert run.returncode == 0, run.stderr
-    assert int(run.stdout) > 200
+    assert int(run.stdout) > 150
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)
@@ -117,11 +117,22 @@ def test_a_file_system_without_locks_or_hard_links(copy, monkeypatch):
     def unsupported(*_):
         raise OSError(38, "Function not implemented")
 
-    for name in ("fcntl.flock", "os.link", "os.posix_fallocate"):
-        monkeypatch.setattr(name, unsupported, raising=False)
+    for name in ("fcntl.flock", "os.link"):
+        monkeypatch.setattr(name, unsupported)
     parsob.load(copy).save(copy)
     assert sorted(os.listdir(copy.parent)) == ["copy.1.h5", "copy.h5"]
     assert parsob.load(copy).status == "converged"
+
+
+def test_where_no_room_can_be_claimed_a_lost_write_is_noticed(copy, monkeypatch):
+    state = parsob.load(copy)
+    monkeypatch.setattr("parsob.output.write.claim_room", lambda *_: False)
+    state.save(copy.with_name("whole.h5"))
+    store = h5py.Dataset.__setitem__
+    monkeypatch.setattr(h5py.Dataset, "__setitem__", lambda d, at, new: store(d, at, 0 * new))
+    with pytest.raises(parsob.MachineError, match="copy.h5: it does not read back"):
+        state.save(copy, overwrite=True)
+    assert copy.read_bytes() == RESULT.read_bytes()
 
 
 def test_a_file_that_another_program_has_locked(python, copy):

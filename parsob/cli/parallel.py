@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from parsob.errors import InputError
 from parsob.runtime.collective import guarded, together
-from parsob.runtime.failures import is_petsc_error, petsc_reason
+from parsob.runtime.failures import is_petsc_error, petsc_reason, translate
 from parsob.runtime.launcher import launch
 from parsob.runtime.startup import start_alone_quickly, start_mpi, start_petsc
 
@@ -40,7 +40,7 @@ def solving(petsc_options: Sequence[str]) -> Iterator[MPI.Comm]:
             start_petsc(petsc_options)
             yield comm
         except Exception as error:
-            if not (petsc_options and is_petsc_error(error)):
+            if not (petsc_options and is_petsc_error(translate(error))):
                 raise
             raise InputError(
                 f"PETSc failed with the options `{' '.join(petsc_options)}`: {petsc_reason(error)}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import errno
 import fcntl
 import os
@@ -81,6 +82,25 @@ def publish(draft: Path, path: str | os.PathLike[str]) -> None:
     os.replace(draft, target)
     with suppress(OSError):  # not every file system can sync a folder
         sync(target.parent)
+
+
+def claim_room(path: Path, size: int) -> bool:
+    """Raises OSError unless the file can have this many bytes; False if the disk cannot promise.
+
+    Where it cannot, os.posix_fallocate would write the whole file from this one process.
+    """
+    fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        if fallocate and fallocate(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size)) == 0:
+            return True
+        number = ctypes.get_errno()
+        if fallocate and number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(number, os.strerror(number))
+        os.ftruncate(descriptor, size)
+        return False
+    finally:
+        os.close(descriptor)
 
 
 def sync(path: Path) -> None:

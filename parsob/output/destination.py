@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.errors import InputError
-from parsob.output.atomic import explained, publish, staged, turn_in
+from parsob.output.atomic import claim_room, explained, publish, staged, turn_in
 from parsob.output.record import Record
-from parsob.output.write import Arrays, claim_room, require_shared, takes_turns, write_result
+from parsob.output.write import Arrays, require_shared, takes_turns, write_result
 from parsob.runtime.collective import on_root
 from parsob.runtime.log import Log
 

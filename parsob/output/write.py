@@ -1,12 +1,11 @@
 """Writing a result file from all ranks. docs/file-format.md has the format.
 
 Rank 0 lays the file out and claims its room on the disk; all ranks fill in the arrays; rank 0
-adds the checksums. So only plain data goes through MPI-IO, and a full disk never does.
+adds the checksums. So only plain data goes through MPI-IO, into room that is already there.
 """
 
 from __future__ import annotations
 
-import errno
 import json
 import math
 import os
@@ -25,9 +24,10 @@ from parsob.case import to_toml
 from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES
 from parsob.output import checksum
-from parsob.output.atomic import sync
+from parsob.output.atomic import claim_room, sync
 from parsob.output.record import Record
 from parsob.output.result import FORMAT_VERSION, UNIT_ATTRIBUTES, open_hdf5
+from parsob.output.stored import open_shared
 from parsob.runtime.blocks import nothing, share, slabs
 from parsob.runtime.collective import highest, on_root, together
 from parsob.solution import Block, StoredField
@@ -57,6 +57,7 @@ def write_result(
     """Collective. `final_summary` is asked last, so that it can count the cost of writing."""
     samples = {name: array.read(nothing(record.mesh.points)) for name, array in arrays.items()}
     checksums = on_root(comm, _lay_out, draft, record, samples)
+    claimed = on_root(comm, lambda: claim_room(draft, draft.stat().st_size))
     require_shared(draft, comm)
     fill = _fill_in_turns if comm.size == 1 or takes_turns(comm) else _fill_at_once
     sums = dict.fromkeys(arrays, 0)
@@ -65,6 +66,12 @@ def write_result(
         sync(draft)  # each node has a cache of its own
     totals = {name: comm.allreduce(part) % checksum.MODULUS for name, part in sums.items()}
     on_root(comm, _seal, draft, final_summary(), checksums | totals)
+    if not claimed:  # then the disk may have filled, which not every MPI-IO reports
+        try:
+            with open_shared(draft, comm):
+                pass
+        except InputError as error:
+            raise OSError("it does not read back as written, so the disk may be full") from error
 
 
 def require_shared(draft: Path, comm: MPI.Comm) -> None:
@@ -74,19 +81,6 @@ def require_shared(draft: Path, comm: MPI.Comm) -> None:
                 f"Rank {comm.rank} on {os.uname().nodename} does not see what rank 0 writes in "
                 f"{draft.parent.parent}. Put the result on a file system that all nodes share."
             )
-
-
-def claim_room(path: Path, size: int) -> None:
-    """Raises OSError unless the file can have this many bytes."""
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(descriptor, 0, size)
-    except OSError as error:
-        if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
-            raise
-    finally:
-        os.close(descriptor)
 
 
 def _lay_out(draft: Path, record: Record, samples: Mapping[str, np.ndarray]) -> dict[str, int]:
@@ -118,7 +112,6 @@ def _lay_out(draft: Path, record: Record, samples: Mapping[str, np.ndarray]) -> 
             for axis, scale in zip(dataset.dims, scales, strict=True):
                 axis.attach_scale(file[scale])
                 axis.label = scale
-    claim_room(draft, draft.stat().st_size)
     return {name: checksum.of_text(text) for name, text in texts.items()} | {
         name: checksum.of_table(table) for name, table in tables.items()
     }

@@ -19,10 +19,10 @@ def translate(error: BaseException) -> BaseException:
     if isinstance(error, MemoryError):
         detail = f" ({error})" if str(error) else ""
         result = MachineError(f"Out of memory{detail}. {_MORE_MEMORY}")
-    elif is_petsc_error(error) and getattr(error, "ierr", None) == _PETSC_OUT_OF_MEMORY:
+    elif is_petsc_error(error) and _is_out_of_memory(error):
         result = MachineError(f"Out of memory in PETSc. {_MORE_MEMORY}")
-    elif isinstance(error, ModuleNotFoundError) and "." not in (error.name or "."):
-        result = MachineError(f"{error.name} is not installed. {DOCTOR}")
+    elif isinstance(error, ImportError):
+        result = MachineError(f"A library does not import: {error}. {DOCTOR}")
     elif isinstance(error, OSError):
         result = MachineError(str(error))
     else:
@@ -33,6 +33,12 @@ def translate(error: BaseException) -> BaseException:
 
 def is_petsc_error(error: BaseException) -> bool:
     return type(error).__module__ == "petsc4py.PETSc"
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    """PETSc 3.18's allocator gives its caller's line number in place of the error's code."""
+    code = getattr(error, "ierr", None)
+    return code == _PETSC_OUT_OF_MEMORY or bool(re.search(r"Petsc(M|Re)allocAlign", str(error)))
 
 
 def petsc_reason(error: BaseException) -> str:
