@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Sampled:
         values -= low.reshape(-1, *[1] * len(self.grid.axes))
         return Sampled(self.grid, values, self.minimum + low, flat=False)
 
+    @cached_property
     def valleys(self) -> list[np.ndarray]:
         """For each axis, [component, bin]: the least value across each of up to BINS layers."""
         grid, dimension = self.grid, len(self.grid.axes)

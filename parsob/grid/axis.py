@@ -49,7 +49,7 @@ class Axis:
         return (x - self.origin) / self.spacing - (self.skip + self.walled)
 
     def fold(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The unknown and the sign that give u at any index. Odd reflection keeps a wall's order."""
+        """The unknown and the sign that give u at any index. Odd reflection keeps the order."""
         n = self.cells
         if self.boundary == "periodic":
             return index % n, np.ones(index.shape)

@@ -32,10 +32,6 @@ class Family(Owner):
     def linear_transfer(self, source: Grid, target: Grid) -> Transfer:
         return self._once((source, target), lambda: Transfer(source, target, 2))
 
-    def destroy(self) -> None:
-        self._made.clear()
-        super().destroy()
-
     def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if key not in self._made:
             self._made[key] = self.keep(make())

@@ -94,7 +94,7 @@ class Grid(Owner):
         return reduced(self.comm, values, MPI.MAX)
 
     def numbering(self, index: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """PETSc's numbers for all fields at a tensor product of unknowns, and the ranks they are on."""
+        """PETSc's numbers for all fields at a tensor product of unknowns, and their ranks."""
         integer = PETSc.IntType
         before, volume, local = np.zeros((), integer), np.ones((), integer), np.zeros((), integer)
         ranks, remaining = np.zeros(1, int), self.points

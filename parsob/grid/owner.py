@@ -8,7 +8,20 @@ Kept = TypeVar("Kept")
 Self = TypeVar("Self", bound="Owner")
 
 
-class Owner:
+class _UndoesFailure(type):
+    """A Python-type PETSc object that outlives the interpreter crashes it on the way out."""
+
+    def __call__(cls, *args: Any, **options: Any) -> Any:
+        owner: Any = object.__new__(cls)  # type: ignore[arg-type]
+        try:
+            owner.__init__(*args, **options)
+        except BaseException:
+            owner.destroy()
+            raise
+        return owner
+
+
+class Owner(metaclass=_UndoesFailure):
     """Destroys what it has kept, last first, on `destroy` or at the end of a `with` block."""
 
     def keep(self, thing: Kept) -> Kept:
@@ -19,6 +32,7 @@ class Owner:
         kept: list[Any] = self.__dict__.pop("_kept", [])
         while kept:
             kept.pop().destroy()
+        self.__dict__.clear()  # frees its arrays now, and breaks cycles through callbacks
 
     def __enter__(self: Self) -> Self:
         return self

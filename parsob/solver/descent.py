@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 from parsob.grid.owner import Owner
 from parsob.solver.line import Line, Move
 from parsob.solver.sobolev import Metric
 
 
-def descend(metric: Metric, widest: float, *, plain: bool, positive: bool) -> Iterator[Move]:
+def descend(
+    metric: Metric, widest: float, *, plain: bool, positive: bool
+) -> Generator[Move, None, None]:
     """Yields after each step. `plain` is the paper's steepest descent, else Polak-Ribiere."""
     state, update = metric.state, metric.components.update
     with Owner() as work:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from contextlib import closing
 from dataclasses import dataclass
@@ -48,8 +49,10 @@ class Minimisation(Owner):
         self._record, self._gained, self._idle = state.residual, 0.0, 0
 
     def finish(self) -> str | None:
-        handover = 1e-2 if self._convex else 1e-4
-        if not self.goal.finest and self.goal.tolerance >= 1e-4:
+        # Vortices creep along curved valleys, where conjugate descent outruns Newton.
+        rotating = self.run.case.trap.rotation
+        handover = 1e-2 if self._convex else 3e-7 if rotating else 1e-4
+        if not self.goal.finest and (self.goal.tolerance >= 1e-4 or self.goal.most_steps < 10):
             handover = 0.0  # Newton's set-up would not pay
         least_steps = 1
         while not self.converged():
@@ -63,7 +66,7 @@ class Minimisation(Owner):
             if not self.converged() and not self._obstacle():
                 with event("Newton"):
                     self._newton()
-            least_steps = 10
+            least_steps = 300 if rotating else 10
         return None
 
     def converged(self) -> bool:
@@ -140,9 +143,14 @@ class Minimisation(Owner):
             self._metric.drift = float("inf")
 
     def _newton(self) -> None:
+        residuals = [self.state.residual]
+
         def after_step(move: Move, linear: int) -> bool:
             self._counts["linear"] += linear
-            return self._after_step("newton", move)
+            residuals.append(self.state.residual)
+            # Steps that are long and gain little are better left to descent.
+            slow = linear > 50 and residuals[-1] > 0.5 * min(residuals[:-2], default=math.inf)
+            return self._after_step("newton", move) and not slow
 
         with Newton(
             self._adapted_metric(),

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 
-from parsob.energy.kind import is_convex
+from parsob.energy.kind import is_attractive, is_convex
 from parsob.errors import InputError
 from parsob.grid.axis import Axes, unknowns
 from parsob.grid.family import interpolate
@@ -29,18 +28,35 @@ def rungs(axes: Axes) -> list[Axes]:
     return [*rungs(half), axes]
 
 
-def carry(run: Run, state: Iterate, axes: Axes) -> Iterate:
+def carry(run: Run, state: Iterate, axes: Axes, order: int = 0, taps: int = 12) -> Iterate:
     """The same field on another grid."""
-    finer = run.iterate(run.grid(axes))
+    finer = run.iterate(run.grid(axes), order)
     with event("Interpolate"):
-        interpolate(state.grid, state.u, finer.grid, finer.u, taps=12)
+        interpolate(state.grid, state.u, finer.grid, finer.u, taps)
     finer.mu = state.mu + state.energy.potential.minimum - finer.energy.potential.minimum
     finer.settle()
     return finer
 
 
+def narrowed(run: Run, state: Iterate, axes: Axes, tolerance: float) -> Axes:
+    """The window of `axes` that holds the cloud of `state`."""
+    case = run.case
+    # With attraction or rotation, V alone does not say how far the cloud reaches.
+    if (
+        case.trap.rotation
+        or is_attractive(case.gas)
+        or np.min(case.gas.g) < 0
+        or case.grid.scheme == "paper"
+    ):
+        return axes
+    mu = state.mu + state.energy.potential.minimum - run.target.minimum
+    mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]
+    barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in run.target.valleys]
+    return window(axes, run.target.grid.axes, barriers, tolerance)
+
+
 class Ascent:
-    """Climbs to the result's grid. `guess` fills a fresh start, and `sound` vets a coarse result."""
+    """Climbs to the result's grid. `guess` fills a fresh start; `sound` vets a coarse result."""
 
     def __init__(
         self, run: Run, guess: Callable[[Iterate], None], sound: Callable[[Iterate], bool]
@@ -71,23 +87,12 @@ class Ascent:
             yield axes, Goal(tolerance)
 
     def _narrowed(self, axes: Axes, tolerance: float) -> Axes:
-        state, case = self._state, self.run.case
-        if state is None or not is_convex(case) or case.grid.scheme == "paper":
-            return axes
-        mu = state.mu + state.energy.potential.minimum - self.run.target.minimum
-        mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]
-        if np.min(case.gas.g) < 0:  # one component may then draw another beyond its own V's reach
-            return axes
-        barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in self._valleys]
-        return window(axes, self._whole, barriers, tolerance)
-
-    @cached_property
-    def _valleys(self) -> list[np.ndarray]:
-        return self.run.target.valleys()
+        return axes if self._state is None else narrowed(self.run, self._state, axes, tolerance)
 
     def _enter(self, axes: Axes) -> Iterate:
         run, coarse = self.run, self._state
         if coarse is not None and coarse.grid.axes == axes:
+            run.current = coarse
             return coarse
         if coarse is None:
             state = run.iterate(run.grid(axes))

@@ -88,7 +88,7 @@ def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -
 
 def _finish(run: Run, state: Iterate) -> Answer:
     """Minimises on the result's grid, and goes on down while the check finds a way."""
-    case = run.case
+    case, run.current = run.case, state
     for _ in range(_MOST_DESCENTS):
         shortfall = minimise(run, state, Goal(case.solver.tolerance))
         with run.checking():

@@ -47,7 +47,7 @@ def event(name: str) -> Iterator[None]:
 class Run(Owner):
     mesh: Mesh  # of the result
     target: Sampled  # V on that mesh
-    _current: Iterate  # of the last step reported
+    current: Iterate  # what a checkpoint would hold
 
     def __init__(
         self, case: Case, comm: MPI.Comm, watcher: Watcher, checkpoint: Checkpoint | None
@@ -100,22 +100,22 @@ class Run(Owner):
         target = self.target.grid
         return target if axes == target.axes else self.family.grid(axes)
 
-    def iterate(self, grid: Grid) -> Iterate:
+    def iterate(self, grid: Grid, order: int = 0) -> Iterate:
         """With u still to be filled. Raises InputError where V is not finite on this grid."""
         case, potentials = self.case, self.case.trap.potentials
         if grid is self.target.grid:
-            return Iterate(Energy(case, self.family, self.target))
+            return Iterate(Energy(case, self.family, self.target, order))
         with event("Potential"):
             on_grid = any(potential.on_grid for potential in potentials)
             potential = resample(self.target, grid) if on_grid else sample(potentials, grid)
         # The paper's scheme has spurious states, which a start should not inherit.
-        return Iterate(Energy(case, self.family, potential, order=case.grid.order))
+        return Iterate(Energy(case, self.family, potential, order=order or case.grid.order))
 
     def report(self, stage: str, state: Iterate) -> None:
         points = tuple(axis.divisions for axis in state.grid.axes)
         step = Step(stage, points, state.energy_per_particle, state.residual)
         self.history.append(step)
-        self._current = state
+        self.current = state
         self.watcher.step(step, self._snapshot)
         self.poll()
 
@@ -151,7 +151,7 @@ class Run(Owner):
         return Solution(field, summary, list(self.history), {})
 
     def _snapshot(self) -> Solution:
-        state = self._current
+        state = self.current
         solution = self.solution(state, describe(state, "interrupted"))
         solution.progress = {
             **self.progress,

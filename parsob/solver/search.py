@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from parsob.energy.functional import WIDEST
 from parsob.energy.kind import is_attractive, is_repulsive
 from parsob.grid.axis import Axes
 from parsob.solution import StoredField
@@ -78,7 +79,7 @@ class Search:
             levels = [start.energies(pilot.energy, c, v) for c, v in enumerate(effective.values)]
         dimension = len(whole)
         mu = np.array([[math.hypot(tf, dimension * zero_point)] for tf, zero_point in levels])
-        barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in effective.valleys()]
+        barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in effective.valleys]
         ends = [
             axis.coordinates(
                 (np.flatnonzero(barrier <= 0)[[0, -1]] + [0, 1]) * axis.size / barrier.size - 0.5
@@ -160,10 +161,12 @@ class Search:
         if key in self._states:
             return self._states[key]
         unfinished = self._unfinished.pop(key, None)
+        # The widest stencil makes up for a coarse grid, but the result's grid keeps its own.
+        order = WIDEST * (self._grids[stage] != run.target.grid.axes)
         if stage and unfinished is None:
-            state = carry(run, self._state(name, 0), self._grids[1])
+            state = carry(run, self._state(name, 0), self._grids[1], order)
         else:
-            state = run.iterate(run.grid(self._grids[stage]))
+            state = run.iterate(run.grid(self._grids[stage]), order)
             if unfinished is None:
                 self._fills[name](state)
             else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from mpi4py import MPI
@@ -139,9 +140,7 @@ def compact(state: Iterate) -> None:
     values = grid.view(state.u)
     values[...] = 0
     for slab, local in grid.slabs():
-        square = sum(
-            np.ix_(*((x - at) ** 2 for x, at in zip(grid.coordinates(slab), centre, strict=True)))
-        )
+        square = _squared_distance(grid.coordinates(slab), centre)
         values[(slice(None, None, energy.parts), *local)] = np.exp(-square / (2 * chosen**2))
 
 
@@ -154,10 +153,14 @@ def _deepest(energy: Energy) -> tuple[float, ...]:
     best: tuple[float, float, tuple[float, ...]] = (np.inf, np.inf, ())
     for slab, local in grid.slabs():
         axes, potential = grid.coordinates(slab), energy.potential.values[0][local]
-        distance = sum(np.ix_(*((x - at) ** 2 for x, at in zip(axes, middle, strict=True))))
+        distance = _squared_distance(axes, middle)
         low = potential.min()
         at = np.unravel_index(
             np.argmin(np.where(potential == low, distance, np.inf)), potential.shape
         )
         best = min(best, (low, distance[at], tuple(x[i] for x, i in zip(axes, at, strict=True))))
     return grid.comm.allreduce(best, op=MPI.MIN)[2]
+
+
+def _squared_distance(axes: Sequence[np.ndarray], point: Sequence[float]) -> np.ndarray:
+    return reduce(np.add.outer, [(x - at) ** 2 for x, at in zip(axes, point, strict=True)])

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from parsob.case.model import Case
-from parsob.energy.kind import is_attractive
+from parsob.energy.kind import can_collapse, is_attractive
 from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES, Mesh
 from parsob.solver.scales import cloud_energies, gaussian_width, histogram
 from parsob.solver.wells import Landscape
 
 _SAMPLES = {1: 1025, 2: 97, 3: 33}
+_MOST = {1: 1024, 2: 256, 3: 128}  # more points must be justified by an error estimate
 _FARTHEST = 1e6
 
 
@@ -66,6 +67,7 @@ def _cloud(case: Case, c: int) -> tuple[np.ndarray, np.ndarray]:
         land.limits = box
         return box, _fit(case, c, land, box, [], bounded=True)[1]
     wells = land.wells()
+    wells[0] = land.descend(wells[0])._replace(size=wells[0].size)
     box = wells[0].point[:, None] + np.outer(wells[0].size, [-2, 2])
     held = [wells[0].point]
     box, spacing, level = _fit(case, c, land, box, held)
@@ -92,7 +94,8 @@ def _fit(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Grows and shrinks the box until it just holds the cloud; also the level that it fills."""
     gas, dimension, folds = case.gas, len(box), folds_needed(case)
-    own = gaussian_width(gas, dimension, 0.0, 1e-4, 1e4) if is_attractive(gas) else math.inf
+    binds = is_attractive(gas) and not can_collapse(case)
+    own = gaussian_width(gas, dimension, 0.0, 1e-4, 1e4) if binds else math.inf
     if own > 9e3:  # it does not hold itself
         own = math.inf
     for attempt in range(80):
@@ -101,7 +104,8 @@ def _fit(
         bottom = values.min()
         if not np.isfinite(bottom):
             raise InputError(
-                "trap.potential: V is not finite near the origin; give grid.half_width and grid.center"
+                "trap.potential: V is not finite near the origin; "
+                "give grid.half_width and grid.center"
             )
         cell = np.prod([x[1] - x[0] for x in axes])
         mu, zero_point = cloud_energies(histogram(values - bottom) * cell, gas, c, dimension)
@@ -122,13 +126,17 @@ def _fit(
                     f"grid.half_width: V does not confine the gas along {AXIS_NAMES[a]}, so parsob "
                     "cannot choose a box; expected a deeper trap.potential, or the box's half width"
                 )
-            # A cloud that meets a wall, or holds itself, has a length of its own.
+            # A cloud that meets a wall, or holds itself, has a length of its own. The edge of
+            # a large cloud holds few of its atoms, and needs less care.
             healing = 0.4 / math.sqrt(gas.mass[c] * (level - bottom))
-            spacing[a] = min(
-                spacing[a] if spacing[a] < math.inf else healing, own / 3, np.ptp(x) / 12
+            spacing[a] *= 1 + 0.4 * mu / (mu + 3 * dimension * zero_point)
+            spacing[a] = max(
+                spacing[a] if spacing[a] < math.inf else healing, np.ptp(x) / _MOST[dimension]
             )
+            spacing[a] = min(spacing[a], own / 3, np.ptp(x) / 12)
             if case.trap.rotation and a < 2:
-                spacing[a] = min(spacing[a], 1.3 * healing)
+                rim = abs(x[valley <= level]).max(initial=0) * gas.mass[c] * abs(case.trap.rotation)
+                spacing[a] = min(spacing[a], 1.3 * healing, 0.75 / max(rim, 1e-30))
         width = np.ptp(box, axis=1, keepdims=True)
         wanted = np.where(np.isinf(wanted), box + width * [-1, 1], wanted)
         wanted = np.clip(_hull([*wanted.T, *held]), land.limits[:, :1], land.limits[:, 1:])

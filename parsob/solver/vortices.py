@@ -22,7 +22,7 @@ class Vortex(NamedTuple):
 
 
 def find_vortices(state: Iterate) -> list[list[Vortex]]:
-    """For each component. Singularities that share one hole are one vortex of their total charge."""
+    """For each component. Singularities in one hole are one vortex of their total charge."""
     grid = state.grid
     owns, planes = grid.owned > 0, []
     if len(grid.axes) == 3:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -56,9 +57,11 @@ class Landscape:
     def descend(self, well: Well) -> Well:
         """Closes in on the bottom."""
         point, size, depth = well.point, well.size, well.depth
-        for _ in range(12):
+        for _ in range(8):
             axes, values = self.sample(point[:, None] + np.outer(size, [-1.5, 1.5]), 9)
-            at = np.unravel_index(values.argmin(), values.shape)
+            # Along a flat direction it stays where it is.
+            away = reduce(np.add.outer, [abs(x - x[4]) for x in axes])
+            at = np.unravel_index(np.lexsort((away.ravel(), values.ravel()))[0], values.shape)
             point, size, depth = (
                 np.array([x[i] for x, i in zip(axes, at, strict=True)]),
                 size / 3,

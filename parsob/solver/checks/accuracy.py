@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsob.energy.functional import WIDEST, Energy
+from parsob.energy.functional import WIDEST
 from parsob.energy.kind import is_attractive
+from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES
 from parsob.solver.checks.roughness import roughness
 from parsob.solver.checks.walls import Face, faces
 from parsob.solver.iterate import Iterate
 from parsob.solver.minimise import Goal, minimise
+from parsob.solver.nested import carry, narrowed
 from parsob.solver.run import Run
 
 # Errors relative to s beyond which the user is warned.
@@ -44,23 +46,23 @@ class Errors:
 
 
 def estimate(run: Run, state: Iterate) -> Errors:
-    energy, case, measure = state.energy, run.case, state.measure
+    energy, measure = state.energy, state.measure
     weight = energy.norm / energy.norm.sum()
 
     def of_mu(errors: np.ndarray) -> np.ndarray:
         """A component feels its own error, and through the mean field that of all."""
         return np.maximum(errors.max(axis=1), errors @ weight)
 
-    stencil = of_mu(energy.stencil_errors(state.u))
-    # mu is dE/dN, and the cloud's edge moves across the grid as N grows.
-    sharpness = np.array([axis.spacing**2 for axis in state.grid.axes]) * max(
-        energy.mass * measure.scale
-    )
-    interacting = float(np.max(abs(measure.shares[:, 2]) / measure.scale))
-    cloud = stencil * (2 + interacting * sharpness)
-    if not case.trap.rotation and (case.gas.mixture or is_attractive(case.gas)):
-        cloud *= max(1, 2 * _wide_stencil_shift(run, state) / max(cloud.sum(), 1e-300))
     touched = faces(state)
+    movable = _movable_axes(run, state, touched)
+    stencil, moved_by = _solve_between_points(run, state, movable)
+    stencil = of_mu(stencil)
+    # mu is dE/dN, and as N grows the cloud's edge sweeps over the points. Moving the grid shows
+    # the first harmonic of that; where it cannot move, all of it must be bounded.
+    squares = np.array([axis.spacing**2 for axis in state.grid.axes])
+    sharpness = squares * max(energy.mass * abs(measure.share("interaction")))
+    unseen = np.where(movable | (energy.paper is not None), 2.0, 2 + energy.order**2 / 8)
+    cloud = stencil * (2 + unseen * sharpness) + moved_by * stencil / max(stencil.sum(), 1e-300)
     for face in touched:
         cloud[face.axis] += face.layer
     rounding = 4e-16 * abs(energy.potential.minimum).max()
@@ -68,16 +70,48 @@ def estimate(run: Run, state: Iterate) -> Errors:
     return Errors(cloud, of_mu(roughness(state)), touched, float(tolerance), state.scale)
 
 
-def _wide_stencil_shift(run: Run, state: Iterate) -> float:
-    """Near collapse or separation mu responds far more than E does, so solve again and see."""
-    with Iterate(Energy(run.case, run.family, state.energy.potential, order=WIDEST)) as wide:
-        state.u.copy(wide.u)
-        wide.mu = state.mu
-        wide.evaluate()
+def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
+    """Along which moving the grid by half a cell leaves the problem as it is."""
+    if state.energy.paper is not None or any(p.on_grid for p in run.case.trap.potentials):
+        return np.zeros(len(state.grid.axes), bool)
+    return np.array(
+        [
+            axis.boundary == "periodic"
+            or all(face.push < 1e-9 * state.scale for face in touched if face.axis == a)
+            for a, axis in enumerate(state.grid.axes)
+        ]
+    )
+
+
+def _solve_between_points(
+    run: Run, state: Iterate, movable: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Relaxes u on the grid moved by half a cell. Returns the stencil's errors, and mu's change."""
+    case = run.case
+    # Near collapse or separation mu responds far more than E does: see the stencil's effect too.
+    sensitive = not case.trap.rotation and (case.gas.mixture or is_attractive(case.gas))
+    if not (movable.any() or sensitive) or state.energy.paper is not None:
+        return state.energy.stencil_errors(state.u), 0.0
+    axes = tuple(
+        replace(axis, origin=axis.origin + move * axis.spacing / 2)
+        for axis, move in zip(narrowed(run, state, state.grid.axes, 1e-5), movable, strict=True)
+    )
+    try:
+        moved = carry(run, state, axes, WIDEST * sensitive, taps=WIDEST)
+    except InputError:  # V is not finite between the points, which `roughness` will see
+        return state.energy.stencil_errors(state.u), 0.0
+    with moved:
+        tolerance = max(case.solver.tolerance, moved.residual / 20 * (not sensitive))
         minimise(
-            run, wide, Goal(run.case.solver.tolerance, finest=False, most_steps=50, silent=True)
+            run,
+            moved,
+            Goal(tolerance, finest=False, most_steps=50 if sensitive else 4, silent=True),
         )
-        return float(abs(wide.mu - state.mu).max())
+        change = moved.mu - state.mu + (moved.energy.potential.minimum - run.target.minimum)
+        stencil = (state if sensitive else moved).energy.stencil_errors(
+            (state if sensitive else moved).u
+        )
+    return stencil, float(abs(change).max()) * (1 + sensitive)
 
 
 def warnings(run: Run, errors: Errors) -> list[str]:

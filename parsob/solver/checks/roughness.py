@@ -1,4 +1,4 @@
-"""What V does between the grid's points that the points do not show: steps, kinks, thin barriers."""
+"""What V does between the grid's points, unseen by them: steps, kinks and thin barriers."""
 
 from __future__ import annotations
 
@@ -20,15 +20,21 @@ def roughness(state: Iterate) -> np.ndarray:
     """
     grid, potentials = state.grid, state.energy.case.trap.potentials
     sums = np.zeros((len(grid.axes), len(potentials), 2))
+    probes = _probes(state)
     with together(grid.comm), np.errstate(all="ignore"):
         for c, potential in enumerate(potentials):
             for a in range(len(grid.axes) * (grid.owned > 0)):
-                for probe in range(_PROBES):
+                for probe in range(probes):
                     sums[a, c] += _along_lines(state, c, potential, a, probe)
     narrower, widest = np.moveaxis(grid.sum(sums), 2, 0)
     persistence = widest / np.maximum(narrower, 1e-300)
-    share = _PROBES ** (len(grid.axes) - 2.0) / state.measure.norm
-    return widest * np.minimum(persistence / 0.7, 1) ** 6 * share
+    share = _PROBES ** (len(grid.axes) - 1) / probes / state.measure.norm
+    return 0.6 * widest * np.minimum(persistence / 0.7, 1) ** 6 * share
+
+
+def _probes(state: Iterate) -> int:
+    """A short line can afford to look for thinner barriers."""
+    return 4 * _PROBES if state.grid.points < 256 and len(state.grid.axes) == 1 else _PROBES
 
 
 def _along_lines(state: Iterate, c: int, potential: Potential, a: int, probe: int) -> np.ndarray:
@@ -66,9 +72,9 @@ def _weighted_defects(
     # V is sampled twice as finely as the grid, unless it is known at the grid's points alone.
     stride = 1 if potential.on_grid else 2
     reach = 2 * _WIDTHS - 1
-    line = index[a][0] + np.arange(-reach, stride * index[a].size + reach) / stride
+    line = index[a][0] + np.arange(-reach - 1, stride * index[a].size + reach + 1) / stride
     if stride == 2:
-        line += (probe + 0.5) / (2 * _PROBES) - 0.5
+        line += (probe + 0.5) / (2 * _probes(state)) - 0.5
     values = _sampled(state, potential, a, index, line)
     # A barrier higher than this is as good as infinite.
     cap = 2 / (state.energy.mass[c] * axis.spacing**2) + 2 * scale
@@ -86,7 +92,9 @@ def _weighted_defects(
         )
         defect -= coefficient * pair
         np.fmin(least, abs(defect), out=least)
-        totals.append(np.vdot(weight, np.where(np.isinf(least), 0, np.minimum(least, cap))))
+        # A point also answers for a step up to one cell away, behind which there is no cloud.
+        seen = np.where(np.isinf(least), 0, np.minimum(least, cap))
+        totals.append(np.vdot(weight, np.maximum(np.maximum(seen[2:], seen[:-2]), seen[1:-1])))
         if k and totals[-1] <= noise:
             return np.zeros(2)
         differences = differences[4:] - 2 * differences[2:-2] + differences[:-4]

@@ -24,6 +24,7 @@ class Face:
     # "trap"; "cut": V alone would hold the cloud; "leak": V would not; "flung": V would at rest
     role: str
     length: float  # over which the density beyond the face would fall by e
+    push: float  # the change of E/N if the face moved by one cell
     error: float  # of mu, from the face's being there; 0 if it is the trap
     layer: float  # of mu, from a healing layer that is thinner than the spacing
 
@@ -44,7 +45,7 @@ def faces(state: Iterate) -> list[Face]:
                     _, point = max(rank[k][c] for rank in every)
                     role, length, response = _beyond(state, c, a, side, point)
                     error = float(pressure * length * response)
-                    found.append(Face(a, side, role, length, error, float(layer)))
+                    found.append(Face(a, side, role, length, float(push), error, float(layer)))
     return grid.comm.bcast(found)
 
 
@@ -95,9 +96,9 @@ def _beyond(
     # meant to hold the cloud. Unless the gas holds itself, the box does.
     level = abs(far.min() - bottom) <= 0.05 * abs(bottom) + 1e-12 * abs(mu)
     self_bound = bottom > 0 and is_attractive(case.gas) and not can_collapse(case)
-    if case.trap.box is None and (level or far.min() < 0 and axis.boundary == "periodic"):
-        if not self_bound:
-            return "trap", 0.0, 0.0
+    ring = far.min() < 0 and axis.boundary == "periodic"
+    if case.trap.box is None and (level or ring) and not self_bound:
+        return "trap", 0.0, 0.0
     role = "cut" if far.min() > 0 else "leak"
     if case.trap.rotation and a < 2 and role == "cut":
         across = state.grid.axes[1 - a].coordinates(np.array(point[1 - a]))
@@ -116,7 +117,7 @@ def _beyond(
     response = abs(state.measure.shares[c, 2]) * (
         2 * dwell + 1 / (abs(inside[0]) + 2 * slowest**2 / mass)
     )
-    return role, reach, 1 + min(response, 50)
+    return role, reach, (1.5 if axis.walled else 2.5) * (1 + min(response, 50))
 
 
 def _line(
