@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from petsc4py import PETSc
@@ -12,39 +13,87 @@ from parsob.grid.owner import Owner
 from parsob.grid.traffic import tally
 from parsob.kernels import native
 
-Box = Sequence[np.ndarray]  # the tensor product of one list of unknowns per axis
+Box = Sequence[np.ndarray]  # the tensor product of one sorted list of unknowns per axis
 
 
 class Exchange(Owner):
-    """One PETSc scatter from a grid's vector into a buffer for each box."""
+    """Fills a buffer [field, x, y, z] for each box: by one PETSc scatter, and one plain copy.
+
+    Only other ranks' points go through the scatter, whose set-up costs far more than its use.
+    """
 
     def __init__(self, grid: Grid, boxes: Sequence[Box]) -> None:
-        numbers, ranks = zip(*(grid.numbering(box) for box in boxes), strict=True)
-        wanted = np.concatenate(numbers)
-        first = grid.numbering([np.array([part.start]) for part in grid.block])[0][0]
-        remote = np.count_nonzero((wanted < first) | (wanted >= first + grid.vector_sizes[0]))
-        peers = set(np.concatenate(ranks).tolist()) - {grid.comm.rank}
-        self._traffic = {"messages": len(peers), "bytes": 8 * int(remote)}
-        storage = np.zeros(wanted.size)
-        self.buffers = np.split(storage, np.cumsum([n.size for n in numbers])[:-1])
-        self._copy = self.keep(PETSc.Vec().createWithArray(storage, comm=PETSc.COMM_SELF))
+        self._grid = grid
+        shapes = [(grid.fields, *(index.size for index in box)) for box in boxes]
+        starts = np.cumsum([0, *map(math.prod, shapes)])
+        storage = np.zeros(starts[-1])
+        self.buffers = [
+            storage[a:b].reshape(s) for a, b, s in zip(starts, starts[1:], shapes, strict=False)
+        ]
+        self._copies: list[tuple[np.ndarray, tuple]] = []
+        sources, places, peers = [np.zeros(0, int)], [np.zeros(0, int)], set()
+        for box, buffer, start in zip(boxes, self.buffers, starts, strict=False):
+            own = [
+                np.searchsorted(i, [p.start, p.stop]) for i, p in zip(box, grid.block, strict=True)
+            ]
+            for part in _around(own, buffer.shape[1:]):
+                numbers, ranks = grid.numbering(
+                    [index[at] for index, at in zip(box, part, strict=True)]
+                )
+                place = np.ravel_multi_index(np.ix_(np.arange(grid.fields), *part), buffer.shape)
+                sources.append(numbers)
+                places.append(start + place.ravel())
+                peers.update(ranks.tolist())
+            if (inner := buffer[(..., *(slice(*ends) for ends in own))]).size:
+                index = [
+                    i[a:b] - p.start for i, (a, b), p in zip(box, own, grid.block, strict=True)
+                ]
+                self._copies.append((inner, (slice(None), *_selection(index))))
+        source, place = (np.concatenate(each).astype(PETSc.IntType) for each in (sources, places))
+        self._traffic = {"messages": len(peers), "bytes": 8 * source.size}
+        self._storage = self.keep(PETSc.Vec().createWithArray(storage, comm=PETSc.COMM_SELF))
         with Owner() as scratch:
-            indices = scratch.keep(PETSc.IS().createGeneral(wanted, comm=PETSc.COMM_SELF))
+            taken, put = (
+                scratch.keep(PETSc.IS().createGeneral(i, comm=PETSc.COMM_SELF))
+                for i in (source, place)
+            )
             # The scatter needs only the layout, and untouched pages cost nothing.
             model = PETSc.Vec().createWithArray(
                 np.empty(grid.vector_sizes[0]), grid.vector_sizes, comm=grid.comm
             )
             self._scatter = self.keep(
-                PETSc.Scatter().create(scratch.keep(model), indices, self._copy, None)
+                PETSc.Scatter().create(scratch.keep(model), taken, self._storage, put)
             )
 
     def gather(self, vector: PETSc.Vec) -> None:
         tally.update(self._traffic)
-        self._scatter.scatter(vector, self._copy)
+        self._scatter.begin(vector, self._storage)
+        for inner, own in self._copies:
+            inner[...] = self._grid.read(vector)[own]
+        self._scatter.end(vector, self._storage)
 
-    def add_back(self, vector: PETSc.Vec) -> None:
+    def sum_back(self, vector: PETSc.Vec) -> None:
+        """The transpose of `gather`, for one box."""
         tally.update(self._traffic)
-        self._scatter.scatter(self._copy, vector, addv=True, mode=True)
+        vector.zeroEntries()
+        for inner, own in self._copies:
+            self._grid.view(vector)[own] = inner
+        self._scatter.scatter(self._storage, vector, addv=True, mode=True)
+
+
+def _around(inner: Sequence[np.ndarray], shape: Sequence[int]) -> Iterator[list[np.ndarray]]:
+    """Boxes that tile an array but for the part between the given ends."""
+    for a, (low, high) in enumerate(inner):
+        part = [np.arange(*ends) for ends in inner[:a]]
+        part += [np.r_[:low, high : shape[a]], *map(np.arange, shape[a + 1 :])]
+        if all(index.size for index in part):
+            yield part
+
+
+def _selection(index: Sequence[np.ndarray]) -> tuple:
+    if all(i[-1] - i[0] + 1 == i.size for i in index):
+        return tuple(slice(i[0], i[-1] + 1) for i in index)
+    return np.ix_(*index)
 
 
 class Halo(Owner):

@@ -24,7 +24,9 @@ class Family(Owner):
     def grid(self, axes: Axes, *, coarse: bool = True) -> Grid:
         """A coarse grid keeps to as few ranks as pay."""
         parts = layout(tuple(axis.size for axis in axes), self.comm.size, coarse=coarse)
-        return self._once((axes, parts), lambda: Grid(self.comm, axes, self.fields, parts))
+        return self._once(
+            (axes, coarse), lambda: Grid(self.comm, axes, self.fields, parts, dmda=not coarse)
+        )
 
     def halo(self, grid: Grid, reach: int) -> Halo:
         return self._once((grid, reach), lambda: Halo(grid, reach))

@@ -23,13 +23,22 @@ _SLAB = 2**15  # NumPy's temporaries then stay in the cache
 class Grid(Owner):
     """Fields are the real and imaginary parts of each component."""
 
-    def __init__(self, comm: MPI.Comm, axes: Axes, fields: int, layout: tuple[int, ...]) -> None:
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        axes: Axes,
+        fields: int,
+        layout: tuple[int, ...],
+        *,
+        dmda: bool = False,
+    ) -> None:
+        """A grid that only helps, such as a coarse one, saves a DMDA's set-up."""
         self.comm, self.axes, self.fields, self.layout = comm, axes, fields, layout
         self.sizes = tuple(axis.size for axis in axes)
         self.points = unknowns(axes)
         self.cell_volume = math.prod(axis.spacing for axis in axes)
         self.ranks = math.prod(layout)
-        self.dmda = self._dmda() if self.ranks == comm.size else None
+        self.dmda = self._dmda() if dmda and self.ranks == comm.size else None
         if self.dmda is not None:
             self.block: Block = tuple(slice(*ends) for ends in self.dmda.getRanges()[::-1])
         elif comm.rank < self.ranks:

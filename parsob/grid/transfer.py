@@ -60,8 +60,7 @@ class Transfer(Owner):
         values = source.array if self._exchange is None else self._exchange.buffers[0]
         native.transfer(self.kernels[0], self.source.fields, target.array_r, values, 0)
         if self._exchange is not None:
-            source.zeroEntries()
-            self._exchange.add_back(source)
+            self._exchange.sum_back(source)
 
 
 def lagrange(axis: Axis, x: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:

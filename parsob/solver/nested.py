@@ -10,6 +10,7 @@ from parsob.energy.kind import is_attractive, is_convex
 from parsob.errors import InputError
 from parsob.grid.axis import Axes, unknowns
 from parsob.grid.family import interpolate
+from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
 from parsob.solver.iterate import Iterate
 from parsob.solver.minimise import Goal, minimise
@@ -28,9 +29,9 @@ def rungs(axes: Axes) -> list[Axes]:
     return [*rungs(half), axes]
 
 
-def carry(run: Run, state: Iterate, axes: Axes, order: int = 0, taps: int = 12) -> Iterate:
+def carry(run: Run, state: Iterate, grid: Grid, order: int = 0, taps: int = 12) -> Iterate:
     """The same field on another grid."""
-    finer = run.iterate(run.grid(axes), order)
+    finer = run.iterate(grid, order)
     with event("Interpolate"):
         interpolate(state.grid, state.u, finer.grid, finer.u, taps)
     finer.mu = state.mu + state.energy.potential.minimum - finer.energy.potential.minimum
@@ -70,13 +71,13 @@ class Ascent:
         run, self._state = self.run, state
         for axes, goal in self._stages(ladder):
             try:
-                state = self._enter(axes)
+                state = self._enter(run.grid(axes, coarse=not goal.finest))
             except InputError:  # V is not finite at one of these points, which are not the user's
                 continue
             minimise(run, state, goal)
             if not self._sound(state):
                 self._state = None
-        return self._enter(self._whole)
+        return self._enter(run.target.grid)
 
     def _stages(self, ladder: list[Axes]) -> Iterator[tuple[Axes, Goal]]:
         for axes in ladder[:-1]:
@@ -89,17 +90,17 @@ class Ascent:
     def _narrowed(self, axes: Axes, tolerance: float) -> Axes:
         return axes if self._state is None else narrowed(self.run, self._state, axes, tolerance)
 
-    def _enter(self, axes: Axes) -> Iterate:
+    def _enter(self, grid: Grid) -> Iterate:
         run, coarse = self.run, self._state
-        if coarse is not None and coarse.grid.axes == axes:
+        if coarse is not None and coarse.grid is grid:
             run.current = coarse
             return coarse
         if coarse is None:
-            state = run.iterate(run.grid(axes))
+            state = run.iterate(grid)
             self._guess(state)
             state.settle()
         else:
-            state = carry(run, coarse, axes)
+            state = carry(run, coarse, grid)
             rise = state.energy_per_particle - coarse.energy_per_particle
             if max(rise, coarse.floor - state.floor) > 0.2 * coarse.scale:
                 self._mend(state, coarse)

@@ -123,7 +123,7 @@ def _solve_again(run: Run, last: Answer) -> Answer:
     if last.errors is None:
         state = approach.from_own_start(run)
     else:
-        state = run.keep(carry(run, last.state, run.target.grid.axes))
+        state = run.keep(carry(run, last.state, run.target.grid))
         run.report("start", state)
     last.state.destroy()
     return _finish(run, state)

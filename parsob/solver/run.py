@@ -96,9 +96,9 @@ class Run(Owner):
             f"{have / 1e9:.3g} GB free; expected fewer points, or more nodes"
         )
 
-    def grid(self, axes: Axes) -> Grid:
+    def grid(self, axes: Axes, *, coarse: bool = True) -> Grid:
         target = self.target.grid
-        return target if axes == target.axes else self.family.grid(axes)
+        return target if axes == target.axes else self.family.grid(axes, coarse=coarse)
 
     def iterate(self, grid: Grid, order: int = 0) -> Iterate:
         """With u still to be filled. Raises InputError where V is not finite on this grid."""

@@ -164,7 +164,7 @@ class Search:
         # The widest stencil makes up for a coarse grid, but the result's grid keeps its own.
         order = WIDEST * (self._grids[stage] != run.target.grid.axes)
         if stage and unfinished is None:
-            state = carry(run, self._state(name, 0), self._grids[1], order)
+            state = carry(run, self._state(name, 0), run.grid(self._grids[1]), order)
         else:
             state = run.iterate(run.grid(self._grids[stage]), order)
             if unfinished is None:

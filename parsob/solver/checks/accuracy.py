@@ -55,8 +55,17 @@ def estimate(run: Run, state: Iterate) -> Errors:
 
     touched = faces(state)
     movable = _movable_axes(run, state, touched)
-    stencil, moved_by = _solve_between_points(run, state, movable)
-    stencil = of_mu(stencil)
+    # Near collapse or separation mu responds far more than E does, so there the twin also takes
+    # the widest stencil, and is solved in full.
+    sensitive = not run.case.trap.rotation and (run.case.gas.mixture or is_attractive(run.case.gas))
+    twin = _twin(run, state, movable, sensitive=sensitive)
+    probe = state if twin is None or sensitive else twin
+    stencil, rough = of_mu(probe.energy.stencil_errors(probe.u)), of_mu(roughness(probe))
+    moved_by = 0.0
+    if twin is not None:
+        with twin:
+            change = twin.mu - state.mu + (twin.energy.potential.minimum - run.target.minimum)
+        moved_by = (1 + sensitive) * abs(change).max()
     # mu is dE/dN, and as N grows the cloud's edge sweeps over the points. Moving the grid shows
     # the first harmonic of that; where it cannot move, all of it must be bounded.
     squares = np.array([axis.spacing**2 for axis in state.grid.axes])
@@ -67,7 +76,7 @@ def estimate(run: Run, state: Iterate) -> Errors:
         cloud[face.axis] += face.layer
     rounding = 4e-16 * abs(energy.potential.minimum).max()
     tolerance = max(state.residual, 1e-13) * state.scale + rounding
-    return Errors(cloud, of_mu(roughness(state)), touched, float(tolerance), state.scale)
+    return Errors(cloud, rough, touched, float(tolerance), state.scale)
 
 
 def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
@@ -83,35 +92,23 @@ def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
     )
 
 
-def _solve_between_points(
-    run: Run, state: Iterate, movable: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Relaxes u on the grid moved by half a cell. Returns the stencil's errors, and mu's change."""
-    case = run.case
-    # Near collapse or separation mu responds far more than E does: see the stencil's effect too.
-    sensitive = not case.trap.rotation and (case.gas.mixture or is_attractive(case.gas))
-    if not (movable.any() or sensitive) or state.energy.paper is not None:
-        return state.energy.stencil_errors(state.u), 0.0
+def _twin(run: Run, state: Iterate, movable: np.ndarray, *, sensitive: bool) -> Iterate | None:
+    """The state relaxed on the cloud's window of the grid, moved by half a cell."""
+    if state.energy.paper is not None or not (movable.any() or sensitive):
+        return None
     axes = tuple(
         replace(axis, origin=axis.origin + move * axis.spacing / 2)
         for axis, move in zip(narrowed(run, state, state.grid.axes, 1e-5), movable, strict=True)
     )
     try:
-        moved = carry(run, state, axes, WIDEST * sensitive, taps=WIDEST)
+        twin = run.keep(carry(run, state, run.grid(axes), WIDEST * sensitive, taps=WIDEST))
     except InputError:  # V is not finite between the points, which `roughness` will see
-        return state.energy.stencil_errors(state.u), 0.0
-    with moved:
-        tolerance = max(case.solver.tolerance, moved.residual / 20 * (not sensitive))
-        minimise(
-            run,
-            moved,
-            Goal(tolerance, finest=False, most_steps=50 if sensitive else 4, silent=True),
-        )
-        change = moved.mu - state.mu + (moved.energy.potential.minimum - run.target.minimum)
-        stencil = (state if sensitive else moved).energy.stencil_errors(
-            (state if sensitive else moved).u
-        )
-    return stencil, float(abs(change).max()) * (1 + sensitive)
+        return None
+    tolerance = max(run.case.solver.tolerance, 0 if sensitive else twin.residual / 20)
+    minimise(
+        run, twin, Goal(tolerance, finest=False, most_steps=50 if sensitive else 4, silent=True)
+    )
+    return twin
 
 
 def warnings(run: Run, errors: Errors) -> list[str]:
