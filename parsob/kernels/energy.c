@@ -1,19 +1,6 @@
 /* The energy's gradient, its Hessian, and its change along a line, each in one pass. */
 #include "rows.h"
 
-typedef struct {
-    const Block *block;
-    int64_t components, parts; /* parts: 1 for a real field, 2 for a complex one */
-    const double *const *potential;
-    const double *mass, *g;
-    double lhy, quintic, rotation;
-    const double *second;   /* [3][MAX_REACH + 1]: minus half the second derivative */
-    const double *first;    /* [2][MAX_REACH + 1]: d/dx and d/dy */
-    const double *x, *y;    /* the block's coordinates */
-    int64_t x_axis;         /* 0 in 3D, 1 in 2D */
-    const double *assembled; /* if set, the kinetic operator's product, made by a matrix */
-} Model;
-
 typedef double Row[PIECE];
 
 /* Adds taps for c[d] (x[+d] + parity x[-d]) along axis a. */

@@ -1,17 +1,6 @@
 /* The Sobolev operator a + W*W / 2 on one level, its smoother, and the V-cycle's serial tail. */
 #include "rows.h"
 
-typedef struct Level {
-    const Block *block;
-    const float *weight;  /* a */
-    double coupling[3];   /* 1 / 2h^2, or 0 along an axis with nothing to couple */
-    double damping[2];    /* of the two Jacobi sweeps */
-    /* Only in the tail, where one rank holds the level: */
-    const struct Level *coarser;
-    const Transfer *down, *up;
-    double *b, *x, *work;
-} Level;
-
 enum { PRODUCT, RESIDUAL, SWEEP, FIRST_SWEEP };
 
 INLINE void level_pass(const Level *l, const int mode, double damping, const double *b,

@@ -1,27 +1,26 @@
-"""The kernels' structures and entry points, as ctypes sees them. See rows.h for the layout."""
+"""The compiled kernels, and their structures as ctypes builds them. kernels.h has both."""
 
 from __future__ import annotations
 
 import ctypes
 from ctypes import c_double, c_int64, c_void_p
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from parsob.errors import MachineError
 
+try:
+    from parsob.kernels import _native  # type: ignore[attr-defined]
+except ImportError as error:
+    raise MachineError(
+        "parsob's kernels are not built for this Python: run scripts/setup"
+    ) from error
+
 MAX_REACH = 12
 
 
-def _load() -> ctypes.CDLL:
-    spec = find_spec("parsob.kernels._native")
-    if spec is None or spec.origin is None:
-        raise MachineError("parsob's kernels are not built for this Python: run scripts/setup")
-    return ctypes.CDLL(spec.origin)
-
-
-def address(value: Any) -> int | None:
+def _address(value: Any) -> int | None:
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("the kernels need contiguous arrays")
@@ -43,7 +42,7 @@ class Structure(ctypes.Structure):
             self.kept[name] = value
             if issubclass(kinds[name], ctypes.Array):
                 value = kinds[name](*value)
-            setattr(self, name, address(value) if kinds[name] is c_void_p else value)
+            setattr(self, name, _address(value) if kinds[name] is c_void_p else value)
 
 
 def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
@@ -88,28 +87,6 @@ class Level(Structure):
     ]
 
 
-class Kernel:
-    """One C function. Its signature has a `p` for each pointer and an `i` for each integer."""
-
-    _library = _load()
-
-    def __init__(self, name: str, signature: str) -> None:
-        self._function = self._library[name]
-        self._function.argtypes = [c_void_p if kind == "p" else c_int64 for kind in signature]
-        self._function.restype = None
-
-    def __call__(self, *arguments: Any) -> None:
-        self._function(*map(address, arguments))
-
-
-gradient = Kernel("gradient", "ppppp")
-hessian = Kernel("hessian", "pppppip")
-line_sums = Kernel("line_sums", "ppppppp")
-line_remainder = Kernel("line_remainder", "ppppp")
-sobolev_weight = Kernel("sobolev_weight", "pppppp")
-lift_bounds = Kernel("lift_bounds", "pppppp")
-dots = Kernel("dots", "iippp")
-update = Kernel("update", "iippppp")
-transfer = Kernel("transfer", "pippi")
-relax = Kernel("relax", "piippp")
-cycle = Kernel("cycle", "ppp")
+def __getattr__(name: str) -> Any:
+    globals()[name] = kernel = getattr(_native, name)
+    return kernel

@@ -1,14 +1,12 @@
-/* What all kernels share: a rank's block with its halo, and operations on pieces of rows.
- *
- * Arrays are [field][i][j][k] with k contiguous; a grid of fewer dimensions has leading axes of
- * one point. Kernels work on a piece of one row at a time, so that intermediate results stay in
- * the first-level cache. The structures are mirrored in native.py. */
+/* What all kernels share. They work on a piece of one row at a time, so that intermediate results
+ * stay in the first-level cache. */
 #ifndef PARSOB_ROWS_H
 #define PARSOB_ROWS_H
 
 #include <math.h>
-#include <stdint.h>
 #include <string.h>
+
+#include "kernels.h"
 
 /* Login and compute nodes differ, so the loader picks the instruction set. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
@@ -23,19 +21,6 @@ enum { PIECE = 256, MAX_REACH = 12, MAX_TAPS = 6 * MAX_REACH + 2 };
 
 typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define LANES(p) (*(Lanes *)(p))
-
-typedef struct {
-    int64_t n, reach, planes; /* points owned; the stencil's reach; planes held in `ghost` */
-    const int64_t *source;    /* for index - reach: an own plane if below n, else ghost plane + n */
-    const double *sign;       /* the factor of a reflection: -1 or 0 at a wall */
-    const double *direct;     /* 0 where reflected, else 1 */
-    const double *ghost;      /* shaped like the block, with `planes` in place of n */
-} Axis;
-
-typedef struct {
-    Axis axis[3];
-    int64_t fields;
-} Block;
 
 typedef struct {
     int64_t i, j, k, m, at; /* first point, length, offset within one field */
@@ -120,19 +105,5 @@ INLINE double dot(const double *x, const double *y, int64_t m)
         total += x[k] * y[k];
     return total;
 }
-
-/* A tensor product of one sparse matrix per axis; see transfer.c. */
-typedef struct {
-    int64_t in, out, taps;
-    const int64_t *index; /* [out][taps] */
-    const double *weight;
-} Table;
-
-typedef struct {
-    Table table[3];
-    double *scratch;
-} Transfer;
-
-void transfer(const Transfer *t, int64_t fields, const double *in, double *out, int64_t add);
 
 #endif

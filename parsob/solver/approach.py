@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from mpi4py import MPI
 
 from parsob.energy.kind import is_attractive, is_convex, past_townes
 from parsob.grid.axis import Axes
 from parsob.grid.family import interpolate
 from parsob.grid.grid import Grid
-from parsob.grid.owner import Owner
 from parsob.solution import StoredField
 from parsob.solver import start
 from parsob.solver.checks.binding import holds_itself, is_droplet, is_free, is_spike
@@ -19,7 +19,7 @@ from parsob.solver.minimise import minimise
 from parsob.solver.nested import COARSE, Ascent, rungs
 from parsob.solver.run import Run
 from parsob.solver.search import Search
-from parsob.solver.summary import moments
+from parsob.solver.summary import density, moments
 
 
 def from_case(run: Run, earlier: StoredField | None) -> Iterate:
@@ -35,8 +35,7 @@ def from_case(run: Run, earlier: StoredField | None) -> Iterate:
         start.random(state, solver.seed, zero_boundary=solver.method == "paper")
     state.settle()
     if state.energy.parts == 1 and solver.method != "paper":
-        with Owner() as scratch:
-            state.try_modulus(scratch.keep(state.grid.vector()))
+        state.try_modulus()
     run.report("start", state)
     if is_free(run):
         minimise(run, state, COARSE)
@@ -93,8 +92,9 @@ def _ascent(run: Run) -> Ascent:
 def _recentre(run: Run, state: Iterate) -> None:
     """A free droplet or soliton may form anywhere, and nothing would move it to the middle."""
     grid = state.grid
-    for _ in range(3):  # on a periodic axis the mean is right only once the cloud is off the seam
-        offset = moments(state).mean[0] - run.mesh.center
+    # On a periodic axis the mean is right only once the peak is off the seam.
+    for middle in (_peak, lambda state: moments(state).mean[0]):
+        offset = middle(state) - run.mesh.center
         moved = tuple(
             replace(a, origin=a.origin + x) for a, x in zip(grid.axes, offset, strict=True)
         )
@@ -102,5 +102,14 @@ def _recentre(run: Run, state: Iterate) -> None:
             state.u.copy(state.r)
             interpolate(grid, state.r, shifted, state.u, taps=8)
         state.settle()
-        if np.all(abs(offset) < np.array(run.mesh.spacing)):
-            return
+
+
+def _peak(state: Iterate) -> np.ndarray:
+    grid, highest = state.grid, (-1.0, [0.0])
+    for slab, local in grid.slabs():
+        rho = density(state, local).sum(axis=0)
+        at = np.unravel_index(rho.argmax(), rho.shape)
+        highest = max(
+            highest, (rho.max(), [x[i] for x, i in zip(grid.coordinates(slab), at, strict=True)])
+        )
+    return np.array(grid.comm.allreduce(highest, op=MPI.MAX)[1])

@@ -28,6 +28,6 @@ def descend(
             state.evaluate()
             metric.drift += move.angle
             last_slope = slope if move.gain > 0 else 0.0
-            if positive and move.angle > 0.01 and state.try_modulus(z):
+            if positive and move.angle > 0.01 and state.try_modulus():
                 last_slope, metric.drift = 0.0, float("inf")
             yield move

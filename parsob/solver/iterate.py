@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -57,7 +59,7 @@ class Iterate(Owner):
     def energy_per_particle(self) -> float:
         return self.measure.energy + self.floor
 
-    def try_modulus(self, spare: PETSc.Vec) -> bool:
+    def try_modulus(self) -> bool:
         """Takes |u| if that is lower. A patch of the wrong sign can be pinned by the grid."""
         grid = self.grid
         values = grid.read(self.u).reshape(grid.fields, grid.owned)
@@ -65,12 +67,17 @@ class Iterate(Owner):
         negative, positive = grid.max(ends)
         if np.all(negative < 1e-3 * positive):
             return False
-        before = self.measure.energy
-        self.u.copy(spare)
-        self.u.abs()
-        self.evaluate()
-        if self.measure.energy <= before + 1e-15 * self.scale:
-            return True
-        spare.copy(self.u)
+        return self.try_change(self.u.abs)
+
+    def try_change(self, change: Callable[[], None]) -> bool:
+        """Keeps what `change` does to u unless the energy rises."""
+        before = self.measure.energy + 1e-15 * self.scale
+        with Owner() as scratch:
+            kept = scratch.keep(self.u.copy())
+            change()
+            self.settle()
+            if self.measure.energy <= before:
+                return True
+            kept.copy(self.u)
         self.evaluate()
         return False

@@ -11,6 +11,7 @@ from parsob.solver.iterate import Iterate
 
 _LADDER = 2.0 ** (np.arange(-24, 121) / 3)
 _FINE = np.linspace(0, 1, 17)
+_NEAR = np.array([0.95, 1.0, 1.05])
 
 
 class Move(NamedTuple):
@@ -43,7 +44,9 @@ class Line:
         return sigma, np.concatenate([-sigma * growth / self._norm, 2 * t * sigma, t * t * sigma])
 
     def change(self, t: np.ndarray) -> np.ndarray:
-        sigma, v = self._densities(t)
+        return self._change(t, *self._densities(t))
+
+    def _change(self, t: np.ndarray, sigma: np.ndarray, v: np.ndarray) -> np.ndarray:
         linear = sigma * t * (2 * self._slope + t * self._curvature)
         return linear.sum(axis=0) + 0.5 * (v * (self._gram @ v)).sum(axis=0) + self._cubic * t**3
 
@@ -53,23 +56,27 @@ class Line:
         if not 0 < reach < np.inf:
             return Move(np.ones(len(self._norm)), np.zeros(len(self._norm)), 0.0, 0.0)
         t = self._first_minimum(widest / reach)
-        change = float(self.change(t)[0])
+        sigma, factors = self._densities(t)
+        change = float(self._change(t, sigma, factors)[0])
         gas = self._state.energy.case.gas
         if gas.lhy or gas.quintic:
             t, change = self._with_remainder(t, widest / reach)
+            sigma, _ = self._densities(t)
         if not change < 0:
-            t, change = 0 * t, 0.0
-        keep = np.sqrt(self._densities(t)[0] / self._norm).ravel() * np.sqrt(
-            self._state.energy.norm
-        )
+            t, change, sigma = 0 * t, 0.0, np.ones_like(sigma)
+        keep = np.sqrt((sigma / self._norm).ravel() * self._state.energy.norm)
         return Move(keep, keep * t, -change / self._norm.sum(), float(abs(t[0])) * reach)
 
     def _first_minimum(self, longest: float) -> np.ndarray:
-        slope = self._slope.sum()
-        n = len(self._norm)
-        stiffness = abs(self._curvature).sum() + 2 * abs(self._gram[n : 2 * n, n : 2 * n]).sum()
-        guess = min(abs(slope) / stiffness, longest) if stiffness else longest
-        steps = max(guess, 1e-12 * longest * (slope == 0 or self._curvature.sum() < 0)) * _LADDER
+        n, slope = len(self._norm), self._slope.sum()
+        stiffness = self._curvature.sum() + 2 * self._gram[n : 2 * n, n : 2 * n].sum()
+        if stiffness > 0 and 0 < abs(slope) < 0.05 * longest * stiffness:
+            t = -slope / stiffness * _NEAR  # a short step's energy is nearly a parabola
+            values = self.change(t)
+            if values[1] < min(values[0], values[2], 0):
+                return _vertex(t, values, 1)
+        guess = min(abs(slope / stiffness), longest) if stiffness else longest
+        steps = max(guess, 1e-6 * longest * (stiffness <= 0)) * _LADDER
         t = np.concatenate([[0], steps[steps < longest], [longest]]) * (-1 if slope > 0 else 1)
         rising = np.flatnonzero(np.diff(self.change(t)) > 0)
         if not rising.size:
@@ -77,10 +84,7 @@ class Line:
         low, high = t[max(rising[0] - 1, 0)], t[rising[0] + 1]
         t = low + (high - low) * _FINE
         values = self.change(t)
-        k = min(max(int(np.argmin(values)), 1), t.size - 2)
-        bend = values[k - 1] - 2 * values[k] + values[k + 1]
-        shift = (values[k - 1] - values[k + 1]) / (2 * bend) if bend > 0 else 0.0
-        return t[k : k + 1] + min(max(shift, -1.0), 1.0) * (t[1] - t[0])
+        return _vertex(t, values, min(max(int(np.argmin(values)), 1), t.size - 2))
 
     def _with_remainder(self, t: np.ndarray, longest: float) -> tuple[np.ndarray, float]:
         """Terms beyond the mean field are no polynomial: measure what the sums leave out."""
@@ -95,3 +99,10 @@ class Line:
             self._cubic = remainder / t[0] ** 3
             t = t / 2 if attempt else self._first_minimum(longest)
         return t, change
+
+
+def _vertex(t: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
+    """Of the parabola through sample k and its neighbours, which are equally spaced."""
+    bend = values[k - 1] - 2 * values[k] + values[k + 1]
+    shift = (values[k - 1] - values[k + 1]) / (2 * bend) if bend > 0 else 0.0
+    return t[k : k + 1] + min(max(shift, -1.0), 1.0) * (t[1] - t[0])

@@ -118,7 +118,7 @@ class Minimisation(Owner):
 
     def _descend(self, handover: float, least_steps: int) -> None:
         energy = self.state.energy
-        positive = energy.parts == 1 and energy.paper is None
+        positive = energy.parts == 1
         steps = descend(self._adapted_metric(), self._widest, plain=False, positive=positive)
         with closing(steps):
             for count, move in enumerate(steps, 1):
@@ -139,6 +139,8 @@ class Minimisation(Owner):
                     break
                 if count >= least_steps and move.gain < switch * abs(state.measure.energy):
                     break
+        if state.energy.parts == 1:
+            state.try_modulus()
         if self._metric is not None:
             self._metric.drift = float("inf")
 

@@ -11,7 +11,6 @@ from parsob.errors import InputError
 from parsob.grid.axis import Axes, unknowns
 from parsob.grid.family import interpolate
 from parsob.grid.grid import Grid
-from parsob.grid.owner import Owner
 from parsob.solver.iterate import Iterate
 from parsob.solver.minimise import Goal, minimise
 from parsob.solver.run import Run, event
@@ -118,14 +117,5 @@ class Ascent:
             height = state.energy.potential.values[(..., *local)].repeat(parts, axis=0) / ceiling
             values[(..., *local)] /= np.maximum(height, 1)
         state.settle()
-        if not is_convex(self.run.case):  # a fresh guess would forget what the search has found
-            return
-        inherited = state.measure.energy
-        with Owner() as scratch:
-            kept = scratch.keep(grid.vector())
-            state.u.copy(kept)
-            self._guess(state)
-            state.settle()
-            if state.measure.energy > inherited:
-                kept.copy(state.u)
-                state.evaluate()
+        if is_convex(self.run.case):  # else a fresh guess would forget what the search has found
+            state.try_change(lambda: self._guess(state))

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
 from parsob.solver.hessian import TangentSolver
 from parsob.solver.line import Line, Move
+from parsob.solver.options import default_options
 from parsob.solver.sobolev import Metric
 
 Reason = PETSc.SNES.ConvergedReason
@@ -48,7 +48,7 @@ class Newton(Owner):
         snes.setLineSearchPreCheck(self._search_line)
         snes.setMaxKSPFailures(2**30)
         self._forcing = not PETSc.Options(prefix or None).hasName("ksp_rtol")
-        with _default_option(prefix + "snes_linesearch_type", "basic"):
+        with default_options(prefix, snes_linesearch_type="basic"):
             snes.setFromOptions()
 
     def solve(self) -> None:
@@ -94,17 +94,3 @@ class Newton(Owner):
         if self._converged():
             return Reason.CONVERGED_FNORM_RELATIVE
         return Reason.ITERATING if go_on else Reason.DIVERGED_LINE_SEARCH
-
-
-@contextmanager
-def _default_option(name: str, value: str) -> Iterator[None]:
-    """For a setting that petsc4py reaches only through the options, which belong to the user."""
-    options = PETSc.Options()
-    given = options.hasName(name)
-    if not given:
-        options.setValue(name, value)
-    try:
-        yield
-    finally:
-        if not given:
-            options.delValue(name)

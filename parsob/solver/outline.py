@@ -96,8 +96,7 @@ def _finish(run: Run, state: Iterate) -> Answer:
                 return Answer(state, *failure)
             if shortfall:
                 return Answer(state, "not converged", shortfall)
-            # The paper's scheme has spurious states below the true one.
-            minimum = None if case.grid.scheme == "paper" else is_minimum(run, state)
+            minimum = is_minimum(run, state)
             if minimum is False:
                 continue
             errors = accuracy.estimate(run, state)

@@ -9,6 +9,7 @@ from parsob.grid.owner import Owner
 from parsob.kernels import native
 from parsob.solver.iterate import Iterate
 from parsob.solver.multigrid import Multigrid
+from parsob.solver.options import default_options
 
 FLOOR = 0.05  # of the weight, relative to s
 
@@ -18,17 +19,16 @@ class Metric(Owner):
 
     def __init__(self, state: Iterate, prefix: str) -> None:
         self.state, self.components = state, state.energy.components
-        self.multigrid = self.keep(Multigrid(state.energy.family, state.grid))
         self.normal = self.keep(state.grid.vector())  # Mu
         self.ksp = self.keep(PETSc.KSP().create(state.grid.comm))
         self.ksp.setOptionsPrefix(prefix + "sobolev_")
-        self.define()
-        self.multigrid.configure(self.keep(self.ksp.getPC()))
-        self.ksp.setFromOptions()
         self.drift = np.inf  # the angle that u has turned since the last refresh
 
-    def define(self) -> None:
-        raise NotImplementedError
+    def _use_multigrid(self) -> Multigrid:
+        multigrid = self.keep(Multigrid(self.state.energy.family, self.state.grid))
+        self.ksp.setOperators(multigrid.operator)
+        multigrid.configure(self.keep(self.ksp.getPC()))
+        return multigrid
 
     def refresh(self) -> None:
         self.ksp.solve(self.state.u, self.normal)
@@ -49,9 +49,11 @@ class Metric(Owner):
 class AdaptedMetric(Metric):
     """M is one V-cycle for a + W*W/2, whose weight a(x) mimics the Hessian."""
 
-    def define(self) -> None:
+    def __init__(self, state: Iterate, prefix: str) -> None:
+        super().__init__(state, prefix)
         self.ksp.setType(PETSc.KSP.Type.PREONLY)
-        self.ksp.setOperators(self.multigrid.operator)
+        self.multigrid = self._use_multigrid()
+        self.ksp.setFromOptions()
 
     def refresh(self, *, frozen: bool = False) -> None:
         """`frozen` mimics H - mu instead, which lacks the mean field's response."""
@@ -74,14 +76,22 @@ class AdaptedMetric(Metric):
 class PaperMetric(Metric):
     """M = (I + W*W)^-1, solved by conjugate gradients with multigrid."""
 
-    def define(self) -> None:
-        # The V-cycle's operator is half of I + W*W; no step depends on that factor.
-        self.multigrid.weight.set(0.5)
-        self.multigrid.spread_weight()
-        operator, kinetic = self.multigrid.operator, self.state.energy.paper
-        if kinetic is not None:
+    def __init__(self, state: Iterate, prefix: str) -> None:
+        super().__init__(state, prefix)
+        self.ksp.setType(PETSc.KSP.Type.CG)
+        self.ksp.setTolerances(rtol=1e-4)
+        # Successive steps solve nearly the same systems.
+        defaults = {"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "1,20"}
+        if (kinetic := state.energy.paper) is None:
+            multigrid = self._use_multigrid()
+            multigrid.weight.set(0.5)  # half of I + W*W; no step depends on that factor
+            multigrid.spread_weight()
+        else:
+            # Geometric coarse grids miss this W's checkerboard modes; algebraic ones find them.
             operator = self.keep(kinetic.gradient.transposeMatMult(kinetic.gradient))
             operator.shift(1.0)
-        self.ksp.setType(PETSc.KSP.Type.CG)
-        self.ksp.setTolerances(rtol=1e-6)
-        self.ksp.setOperators(operator, self.multigrid.operator)
+            self.ksp.setOperators(operator)
+            defaults.update(pc_type="gamg", pc_gamg_threshold="0.01", mg_levels_ksp_max_it="1")
+        with default_options(prefix + "sobolev_", **defaults):
+            self.ksp.setFromOptions()
+            self.ksp.setUp()

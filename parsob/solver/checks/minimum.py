@@ -27,6 +27,8 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
 
     For a convex energy this is the global minimum, elsewhere a local one.
     """
+    if state.energy.paper is not None:  # which has spurious states below the true one
+        return False if state.energy.parts == 1 and state.try_modulus() else None
     convex = is_convex(run.case)
     if convex and state.energy.parts == 1 and _has_positive_witness(state):
         return True

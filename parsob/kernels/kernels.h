@@ -1,0 +1,78 @@
+/* What Python sees of the kernels. The structures are mirrored in native.py.
+ *
+ * Arrays are [field][i][j][k] with k contiguous; a grid of fewer dimensions has leading axes of
+ * one point. */
+#ifndef PARSOB_KERNELS_H
+#define PARSOB_KERNELS_H
+
+#include <stdint.h>
+
+typedef struct {
+    int64_t n, reach, planes; /* points owned; the stencil's reach; planes held in `ghost` */
+    const int64_t *source;    /* for index - reach: an own plane if below n, else ghost plane + n */
+    const double *sign;       /* the factor of a reflection: -1 or 0 at a wall */
+    const double *direct;     /* 0 where reflected, else 1 */
+    const double *ghost;      /* shaped like the block, with `planes` in place of n */
+} Axis;
+
+typedef struct {
+    Axis axis[3];
+    int64_t fields;
+} Block;
+
+/* A tensor product of one sparse matrix per axis; see transfer.c. */
+typedef struct {
+    int64_t in, out, taps;
+    const int64_t *index; /* [out][taps] */
+    const double *weight;
+} Table;
+
+typedef struct {
+    Table table[3];
+    double *scratch;
+} Transfer;
+
+typedef struct {
+    const Block *block;
+    int64_t components, parts; /* parts: 1 for a real field, 2 for a complex one */
+    const double *const *potential;
+    const double *mass, *g;
+    double lhy, quintic, rotation;
+    const double *second;   /* [3][MAX_REACH + 1]: minus half the second derivative */
+    const double *first;    /* [2][MAX_REACH + 1]: d/dx and d/dy */
+    const double *x, *y;    /* the block's coordinates */
+    int64_t x_axis;         /* 0 in 3D, 1 in 2D */
+    const double *assembled; /* if set, the kinetic operator's product, made by a matrix */
+} Model;
+
+typedef struct Level {
+    const Block *block;
+    const float *weight;  /* a */
+    double coupling[3];   /* 1 / 2h^2, or 0 along an axis with nothing to couple */
+    double damping[2];    /* of the two Jacobi sweeps */
+    /* Only in the tail, where one rank holds the level: */
+    const struct Level *coarser;
+    const Transfer *down, *up;
+    double *b, *x, *work;
+} Level;
+
+void gradient(const Model *e, const double *mu, const double *u, double *r, double *sums);
+void hessian(const Model *e, const double *mu, const double *u, const double *h, double *y,
+             int64_t frozen, double *sums);
+void line_sums(const Model *e, const double *mu, const double *u, const double *r,
+               const double *h, double *sums, double *gram);
+void line_remainder(const Model *e, const double *u, const double *h, const double *v,
+                    double *sum);
+void sobolev_weight(const Model *e, const double *mu, const double *floor, const double *u,
+                    const double *bias, double *weight);
+void lift_bounds(const Model *e, const double *mu, const double *margin, const double *u,
+                 const double *r, double *bounds);
+void dots(int64_t components, int64_t n, const double *x, const double *y, double *sums);
+void update(int64_t components, int64_t n, double *out, const double *a, const double *x,
+            const double *b, const double *y);
+void transfer(const Transfer *t, int64_t fields, const double *in, double *out, int64_t add);
+void relax(const Level *l, int64_t mode, int64_t sweep, const double *b, const double *x,
+           double *out);
+void cycle(const Level *l, const double *b, double *x);
+
+#endif
