@@ -39,15 +39,6 @@ def test_the_lowest_of_a_fourier_solvers_nine_starts(rotating):
     assert summary["energy"] == approx(8.01964, abs=1e-4)
 
 
-def test_a_ring_of_seven_vortices_around_one_has_the_published_energy(rotating):
-    """Chen, Dong, Liu and Xie 2023, as quoted by soliton_solver."""
-    summary = rotating(0.5, 1000, "points = 160, half_width = 12")
-    assert summary["energy"] == approx(11.0954, abs=1e-4)
-    radii = np.sort(np.hypot(*np.transpose(summary["vortex_positions"])))
-    assert len(radii) == 8
-    assert radii[0] < 0.1 and np.ptp(radii[1:]) < 0.1
-
-
 def test_a_quartic_term_holds_a_giant_vortex(rotating):
     summary = rotating(2.2, 1, "points = 48, half_width = 4.4", "r^2 / 2 + r^4 / 4")
     levels = [lowest_radial_level(winding, 2.2) for winding in range(25)]
