@@ -28,6 +28,7 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
                 "layout": planned.layout,
                 "idle_ranks": planned.idle_ranks,
                 "peak_memory_mb": planned.bytes_per_rank / 1e6,
+                "worst_memory_mb": planned.bytes_at_most / 1e6,
                 "total_memory_mb": planned.bytes_total / 1e6,
             }
         )
@@ -40,7 +41,10 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
         ("memory", f"{bytes_text(planned.bytes_per_rank)} a rank"),
         ("", f"{bytes_text(planned.bytes_total)} in all"),
     ]
+    if planned.bytes_at_most > 1.1 * planned.bytes_per_rank:
+        worst = bytes_text(planned.bytes_at_most)
+        rows.append(("", f"{worst} a rank must be free, in case the solve needs the whole box"))
     emit(f"{case.name}: the case is valid\n{aligned(rows)}")
-    if planned.bytes_total > available_bytes():
+    if planned.bytes_at_most * (ranks - planned.idle_ranks) > available_bytes():
         emit("That is more than this machine has free, so it needs more nodes or larger ones.")
     return 0

@@ -112,11 +112,11 @@ class Energy(Owner):
         )
 
     def stencil_errors(self, u: PETSc.Vec) -> np.ndarray:
-        """[axis, component]: how far the widest stencil would move the derivatives' energy."""
+        """[axis, component]: how far the widest stencil would move E/N from the case's own."""
         dimension, rotation = len(self.grid.axes), self.case.trap.rotation or 0.0
         halo = self.family.halo(self.grid, WIDEST // 2)
         halo.update(u)
-        wide, own = (self._model(halo, order, rotation) for order in (WIDEST, self.order))
+        wide, own = (self._model(halo, order, rotation) for order in (WIDEST, self.case.grid.order))
         changes = []
         for a in range(dimension):
             chosen = (np.arange(3) == a + 3 - dimension)[:, None]

@@ -25,8 +25,12 @@ class Transfer(Owner):
         shared = max(source.ranks, target.ranks) > 1
         self._tables: list[Table] = []
         box = []
-        for axis, x, owned in zip(source.axes, target.coordinates(), source.shape, strict=True):
-            index, weight = lagrange(axis, x, taps)
+        for axis, other, x, owned in zip(
+            source.axes, target.axes, target.coordinates(), source.shape, strict=True
+        ):
+            # A period wraps round only onto a box of its own length.
+            wrap = axis.boundary == "periodic" and math.isclose(axis.width, other.width)
+            index, weight = lagrange(axis, x, taps, wrap=wrap)
             if shared:
                 needed, place = np.unique(index, return_inverse=True)
                 box.append(needed)
@@ -63,9 +67,11 @@ class Transfer(Owner):
             self._exchange.sum_back(source)
 
 
-def lagrange(axis: Axis, x: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:
+def lagrange(
+    axis: Axis, x: np.ndarray, taps: int, *, wrap: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns and weights that give u at each x. Beyond an end, u keeps its value there."""
-    position = axis.locate(np.clip(x, *axis.ends))
+    position = axis.locate(x if wrap else np.clip(x, *axis.ends))
     nearest = np.round(position)
     position = np.where(abs(position - nearest) < 1e-7, nearest, position)
     base = np.floor(position)

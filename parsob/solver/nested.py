@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from parsob.energy.kind import is_attractive, is_convex
+from parsob.energy.kind import is_convex
 from parsob.errors import InputError
 from parsob.grid.axis import Axes, unknowns
 from parsob.grid.family import interpolate
@@ -14,7 +14,7 @@ from parsob.grid.grid import Grid
 from parsob.solver.iterate import Iterate
 from parsob.solver.minimise import Goal, minimise
 from parsob.solver.run import Run, event
-from parsob.solver.window import window
+from parsob.solver.window import has_windows, window
 
 COARSE = Goal(1e-4, finest=False, most_steps=2000)
 _SMALL = {1: 5000, 2: 10000, 3: 40000}  # a smaller grid's solve is all overhead
@@ -40,14 +40,7 @@ def carry(run: Run, state: Iterate, grid: Grid, order: int = 0, taps: int = 12) 
 
 def narrowed(run: Run, state: Iterate, axes: Axes, tolerance: float) -> Axes:
     """The window of `axes` that holds the cloud of `state`."""
-    case = run.case
-    # With attraction or rotation, V alone does not say how far the cloud reaches.
-    if (
-        case.trap.rotation
-        or is_attractive(case.gas)
-        or np.min(case.gas.g) < 0
-        or case.grid.scheme == "paper"
-    ):
+    if not has_windows(run.case):
         return axes
     mu = state.mu + state.energy.potential.minimum - run.target.minimum
     mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]

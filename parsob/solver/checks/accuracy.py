@@ -55,23 +55,28 @@ def estimate(run: Run, state: Iterate) -> Errors:
 
     touched = faces(state)
     movable = _movable_axes(run, state, touched)
-    # Near collapse or separation mu responds far more than E does, so there the twin also takes
-    # the widest stencil, and is solved in full.
-    sensitive = not run.case.trap.rotation and (run.case.gas.mixture or is_attractive(run.case.gas))
-    twin = _twin(run, state, movable, sensitive=sensitive)
-    probe = state if twin is None or sensitive else twin
-    stencil, rough = of_mu(probe.energy.stencil_errors(probe.u)), of_mu(roughness(probe))
-    moved_by = 0.0
-    if twin is not None:
+    twin = _twin(run, state, movable)
+    probe = twin or state
+    stencil = of_mu(probe.energy.stencil_errors(probe.u))
+    rough = of_mu(roughness(probe))
+    if twin is None:
+        movable[:], cloud = False, 2 * stencil
+    else:
         with twin:
             change = twin.mu - state.mu + (twin.energy.potential.minimum - run.target.minimum)
-        moved_by = (1 + sensitive) * abs(change).max()
+        # The stencil's and the aliasing's parts of that change may cancel, so neither stands alone.
+        cloud = stencil * (0.3 + 1.7 * abs(change).max() / max(stencil.sum(), 1e-300))
     # mu is dE/dN, and as N grows the cloud's edge sweeps over the points. Moving the grid shows
     # the first harmonic of that; where it cannot move, all of it must be bounded.
     squares = np.array([axis.spacing**2 for axis in state.grid.axes])
     sharpness = squares * max(energy.mass * abs(measure.share("interaction")))
-    unseen = np.where(movable | (energy.paper is not None), 2.0, 2 + energy.order**2 / 8)
-    cloud = stencil * (2 + unseen * sharpness) + moved_by * stencil / max(stencil.sum(), 1e-300)
+    order = 2 if energy.paper else energy.order
+    cloud += (
+        stencil
+        * sharpness
+        * np.where(movable, 3 * sharpness / (10 + sharpness), 20)
+        * (order / 12) ** 1.5
+    )
     for face in touched:
         cloud[face.axis] += face.layer
     rounding = 4e-16 * abs(energy.potential.minimum).max()
@@ -81,7 +86,7 @@ def estimate(run: Run, state: Iterate) -> Errors:
 
 def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
     """Along which moving the grid by half a cell leaves the problem as it is."""
-    if state.energy.paper is not None or any(p.on_grid for p in run.case.trap.potentials):
+    if any(p.on_grid for p in run.case.trap.potentials):
         return np.zeros(len(state.grid.axes), bool)
     return np.array(
         [
@@ -92,18 +97,20 @@ def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
     )
 
 
-def _twin(run: Run, state: Iterate, movable: np.ndarray, *, sensitive: bool) -> Iterate | None:
-    """The state relaxed on the cloud's window of the grid, moved by half a cell."""
-    if state.energy.paper is not None or not (movable.any() or sensitive):
+def _twin(run: Run, state: Iterate, movable: np.ndarray) -> Iterate | None:
+    """The state relaxed with the widest stencil, on its window of the grid moved by half a cell."""
+    if state.energy.paper is not None:
         return None
     axes = tuple(
         replace(axis, origin=axis.origin + move * axis.spacing / 2)
         for axis, move in zip(narrowed(run, state, state.grid.axes, 1e-5), movable, strict=True)
     )
     try:
-        twin = run.keep(carry(run, state, run.grid(axes), WIDEST * sensitive, taps=WIDEST))
+        twin = run.keep(carry(run, state, run.grid(axes), WIDEST, taps=WIDEST))
     except InputError:  # V is not finite between the points, which `roughness` will see
         return None
+    # Near collapse or separation mu responds slowly and far more than E does.
+    sensitive = not run.case.trap.rotation and (run.case.gas.mixture or is_attractive(run.case.gas))
     tolerance = max(run.case.solver.tolerance, 0 if sensitive else twin.residual / 20)
     minimise(
         run, twin, Goal(tolerance, finest=False, most_steps=50 if sensitive else 4, silent=True)

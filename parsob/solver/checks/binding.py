@@ -24,8 +24,10 @@ def is_spike(state: Iterate) -> bool:
         return False
     measure = state.measure
     attraction = -sum(measure.share(term) for term in ("interaction", "lhy", "quintic"))
-    in_one_cell = moments(state).peak / measure.norm
-    return bool(np.any((in_one_cell > 0.2) & (attraction > measure.share("kinetic"))))
+    shape, spacings = moments(state), np.array([axis.spacing for axis in state.grid.axes])
+    in_one_cell = shape.peak / measure.norm > 0.58 ** len(spacings)
+    in_one_layer = np.any(shape.square - shape.mean**2 < (0.55 * spacings) ** 2, axis=1)
+    return bool(np.any((in_one_cell | in_one_layer) & (attraction > measure.share("kinetic"))))
 
 
 def collapse(state: Iterate) -> Failure | None:
