@@ -55,8 +55,11 @@ class Sampled:
         return [-row[:, :n] for row, n in zip(grid.max(depth), grid.sizes, strict=True)]
 
 
-def sample(potentials: Sequence[Potential], grid: Grid) -> Sampled:
-    """Raises InputError on all ranks if V is not finite at a point, or on a wall beside one."""
+def sample(potentials: Sequence[Potential], grid: Grid, *, strict: bool = True) -> Sampled:
+    """If `strict`, raises InputError on all ranks where V is not finite.
+
+    Other grids have points that the user never chose, so there V may be taken from nearby.
+    """
     values = grid.empty(len(potentials))
     depth = np.full(len(potentials), -np.inf)
     highest = -np.inf
@@ -65,17 +68,21 @@ def sample(potentials: Sequence[Potential], grid: Grid) -> Sampled:
             for slab, local in grid.slabs(2**16):
                 axes = grid.coordinates(slab)
                 part = values[(c, *local)]
-                part[...] = potential(axes)
+                part[...] = potential(axes if strict else _within(potential, axes))
                 low, high = part.min(), part.max()
-                if not np.isfinite(high - low):
-                    require_finite("trap.potential: V", part, axes)
+                if not (low > -CEILING and high < np.inf):
+                    if strict:
+                        require_finite("trap.potential: V", part, axes)
+                    else:
+                        _step_aside(potential, grid, axes, part)
+                        low, high = part.min(), part.max()
                 depth[c], highest = max(depth[c], -low), max(highest, high)
     extremes = grid.max(np.append(depth, highest))
     minimum, highest = -extremes[:-1], extremes[-1]
     if np.any(abs(minimum) > CEILING):
         raise InputError(
-            f"trap.potential: V falls no lower than {minimum.max():.3g} and as low as "
-            f"{minimum.min():.3g}; expected a minimum within ±{CEILING:g}"
+            f"trap.potential: the least value of V is {max(minimum, key=abs):.3g}; "
+            f"expected one within ±{CEILING:g}"
         )
     for part, low in zip(values, minimum, strict=True):
         if low != 0:
@@ -83,6 +90,18 @@ def sample(potentials: Sequence[Potential], grid: Grid) -> Sampled:
     if highest > CEILING:
         np.minimum(values, CEILING, out=values)
     return Sampled(grid, values, minimum, flat=bool(highest == minimum.min()))
+
+
+def _within(potential: Potential, axes: list[np.ndarray]) -> list[np.ndarray]:
+    return [np.clip(x, *ends) for x, ends in zip(axes, potential.extent, strict=True)]
+
+
+def _step_aside(
+    potential: Potential, grid: Grid, axes: list[np.ndarray], values: np.ndarray
+) -> None:
+    beside = [x + axis.spacing / 4 for x, axis in zip(axes, grid.axes, strict=True)]
+    for other in (potential(_within(potential, beside)), CEILING):
+        np.copyto(values, other, where=~(abs(values) <= CEILING))
 
 
 def check_walls(potentials: Sequence[Function], grid: Grid) -> None:

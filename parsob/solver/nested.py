@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from parsob.energy.kind import is_convex
-from parsob.errors import InputError
 from parsob.grid.axis import Axes, unknowns
 from parsob.grid.family import interpolate
 from parsob.grid.grid import Grid
@@ -62,10 +61,7 @@ class Ascent:
         """Takes over `state`, and returns the start on the result's grid."""
         run, self._state = self.run, state
         for axes, goal in self._stages(ladder):
-            try:
-                state = self._enter(run.grid(axes, coarse=not goal.finest))
-            except InputError:  # V is not finite at one of these points, which are not the user's
-                continue
+            state = self._enter(run.grid(axes, coarse=not goal.finest))
             minimise(run, state, goal)
             if not self._sound(state):
                 self._state = None

@@ -100,7 +100,7 @@ def _finish(run: Run, state: Iterate) -> Answer:
             if minimum is False:
                 continue
             errors = accuracy.estimate(run, state)
-            if case.trap.rotation and binding.is_flung_out(run, state, errors.faces):
+            if case.trap.rotation and binding.is_flung_out(state, errors.faces):
                 return Answer(state, *binding.centrifugal(case))
             verdict = "verified" if minimum and is_convex(case) else "lowest found"
             return Answer(state, ground_state=verdict, errors=errors)

@@ -101,13 +101,15 @@ class Run(Owner):
         return target if axes == target.axes else self.family.grid(axes, coarse=coarse)
 
     def iterate(self, grid: Grid, order: int = 0) -> Iterate:
-        """With u still to be filled. Raises InputError where V is not finite on this grid."""
+        """With u still to be filled. `order` replaces the case's own."""
         case, potentials = self.case, self.case.trap.potentials
         if grid is self.target.grid:
             return Iterate(Energy(case, self.family, self.target, order))
         with event("Potential"):
             on_grid = any(potential.on_grid for potential in potentials)
-            potential = resample(self.target, grid) if on_grid else sample(potentials, grid)
+            potential = (
+                resample(self.target, grid) if on_grid else sample(potentials, grid, strict=False)
+            )
         # The paper's scheme has spurious states, which a start should not inherit.
         return Iterate(Energy(case, self.family, potential, order=order or case.grid.order))
 

@@ -25,6 +25,7 @@ from parsob.solver.window import window
 
 Fill = Callable[[Iterate], None]
 _GOALS = (Goal(1e-4, finest=False, most_steps=500), Goal(1e-5, finest=False, most_steps=500))
+_FEW = 10  # vortices; far more of them form a lattice, and no other pattern competes
 _SPACINGS = (1.0, 0.7)  # of the two grids with rotation, in units of 1 / sqrt(m mu)
 
 
@@ -48,7 +49,8 @@ class Search:
         if self.case.trap.rotation:
             self._survey_cloud()
         pattern = self._count_vortices() if self._cloud else np.zeros(0)
-        self._try("Thomas-Fermi", partial(self._fill, np.zeros(0), None))
+        if pattern.size < _FEW:
+            self._try("Thomas-Fermi", partial(self._fill, np.zeros(0), None))
         if is_attractive(gas):
             self._try("Gaussian", start.compact)
         if gas.mixture and not is_repulsive(gas):
@@ -111,7 +113,7 @@ class Search:
 
         def energy(n: int, every: bool = False) -> float:
             rng = np.random.default_rng([self.case.solver.seed, n])
-            choices = patterns.vortex_patterns(n, rng, 2 * effort if flat else effort - 1)
+            choices = patterns.vortex_patterns(n, rng, 2 * effort - 2 * (n > 4 * _FEW or not flat))
             for name, pattern in list(choices.items())[: None if every else 1]:
                 found = self._try(f"{n} vortices, {name}", partial(self._fill, pattern, None))
                 if n not in best or found < best[n][0]:

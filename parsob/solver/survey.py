@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from parsob.energy.kind import can_collapse, is_attractive
 from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES, Mesh
 from parsob.solver.scales import cloud_energies, gaussian_width, histogram
-from parsob.solver.wells import Landscape
+from parsob.solver.wells import Landscape, outruns_trap
 
 _SAMPLES = {1: 1025, 2: 97, 3: 33}
 _MOST = {1: 1024, 2: 256, 3: 128}  # more points must be justified by an error estimate
@@ -27,6 +28,11 @@ def first_mesh(case: Case) -> Mesh:
     grid = case.grid
     if grid.points is not None and grid.half_width is not None and grid.center is not None:
         return Mesh(grid.points, grid.half_width, grid.center, grid.boundary)
+    if case.trap.rotation:
+        # The trap at rest gives a gas that cannot be held a grid to report on.
+        at_rest = first_mesh(replace(case, trap=replace(case.trap, rotation=None)))
+        if outruns_trap(case, at_rest):
+            return at_rest
     with np.errstate(all="ignore"):
         found = [_cloud(case, c) for c in range(len(case.gas.particles))]
     boxes, spacings = (np.array(each) for each in zip(*found, strict=True))

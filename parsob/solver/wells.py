@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parsob.case.model import Case
+from parsob.mesh import Mesh
 
 _SCALES = 4.0 ** np.arange(-1, 8)
 _KEPT = 6  # at each scale
@@ -89,3 +90,24 @@ class Landscape:
         order = np.lexsort((abs(points - self._origin).sum(axis=1), depth))[:_KEPT]
         size = np.array([x[1] - x[0] for x in axes])
         return [Well(depth[k], hoped[k], points[k], size) for k in order]
+
+
+def outruns_trap(case: Case, mesh: Mesh) -> bool:
+    """V rises for ever in some direction, yet nowhere along it outweighs the centrifugal term."""
+    if not case.trap.rotation or case.trap.box:
+        return False
+    edge = max(abs(c) + w for c, w in zip(mesh.center[:2], mesh.half_width, strict=False))
+    radius = edge * np.concatenate([np.linspace(0, 1, 17)[1:], np.geomspace(2, 1e3, 8)])
+    height = [np.array([z]) for z in mesh.center[2:]]
+    for potential, mass in zip(case.trap.potentials, case.gas.mass, strict=True):
+        known_everywhere = not potential.on_grid and np.isinf(potential.extent).all()
+        for angle in np.arange(48 * known_everywhere) * np.pi / 24:
+            plane = potential([radius * np.cos(angle), radius * np.sin(angle), *height])
+            along = plane.reshape(radius.size, radius.size).diagonal()
+            with np.errstate(all="ignore"):
+                effective = along - mass * (case.trap.rotation * radius) ** 2 / 2
+                rises = along[-1] - along[0] > 100 * abs(along[15] - along[0]) > 0
+                level = effective[:16].min() + 1e-12 * abs(along[15:])
+                if rises and np.isfinite(along[-1]) and np.all(effective[15:] <= level):
+                    return True
+    return False

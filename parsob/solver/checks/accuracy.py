@@ -8,7 +8,6 @@ import numpy as np
 
 from parsob.energy.functional import WIDEST
 from parsob.energy.kind import is_attractive
-from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES
 from parsob.solver.checks.roughness import roughness
 from parsob.solver.checks.walls import Face, faces
@@ -105,9 +104,9 @@ def _twin(run: Run, state: Iterate, movable: np.ndarray) -> Iterate | None:
         replace(axis, origin=axis.origin + move * axis.spacing / 2)
         for axis, move in zip(narrowed(run, state, state.grid.axes, 1e-5), movable, strict=True)
     )
-    try:
-        twin = run.keep(carry(run, state, run.grid(axes), WIDEST, taps=WIDEST))
-    except InputError:  # V is not finite between the points, which `roughness` will see
+    twin = run.keep(carry(run, state, run.grid(axes), WIDEST, taps=WIDEST))
+    if twin.floor < state.floor - 10 * state.scale:  # it has hit a pole, which `roughness` sees
+        twin.destroy()
         return None
     # Near collapse or separation mu responds slowly and far more than E does.
     sensitive = not run.case.trap.rotation and (run.case.gas.mixture or is_attractive(run.case.gas))

@@ -7,13 +7,14 @@ import numpy as np
 from parsob.case.model import Case
 from parsob.energy.kind import TOWNES, can_collapse, is_attractive, past_townes
 from parsob.grid.axis import Axes, Axis
-from parsob.runtime.collective import together
+from parsob.runtime.collective import on_root
 from parsob.solver.checks.walls import Face
 from parsob.solver.iterate import Iterate
 from parsob.solver.minimise import Goal, minimise
 from parsob.solver.run import Run
 from parsob.solver.start import compact
 from parsob.solver.summary import moments
+from parsob.solver.wells import outruns_trap
 
 Failure = tuple[str, str]  # a status and its reason
 
@@ -56,32 +57,10 @@ def may_be_too_coarse(state: Iterate) -> bool:
 
 
 def too_fast(run: Run) -> Failure | None:
-    """V rises for ever in some direction, yet nowhere along it outweighs the centrifugal term."""
-    case, axes = run.case, run.target.grid.axes
-    rotation = case.trap.rotation
-    if not rotation or case.trap.box:
-        return None
-    flung = False
-    with together(run.comm), np.errstate(all="ignore"):
-        edge = max(abs(end) for axis in axes[:2] for end in axis.ends)
-        radius = edge * np.concatenate([np.linspace(0, 1, 17)[1:], np.geomspace(2, 1e3, 8)])
-        for potential, mass in zip(case.trap.potentials, case.gas.mass, strict=True):
-            if potential.on_grid or np.isfinite(potential.extent).any():
-                continue
-            for angle in np.arange(16) * np.pi / 8:
-                x, y = radius * np.cos(angle), radius * np.sin(angle)
-                rest = [np.array([np.mean(axis.ends)]) for axis in axes[2:]]
-                along = potential([x, y, *rest]).reshape(x.size, y.size).diagonal()
-                effective = along - mass * (rotation * radius) ** 2 / 2
-                rises = along[-1] - along[0] > 100 * abs(along[15] - along[0]) > 0
-                rounding = 1e-12 * abs(along)
-                flung |= bool(
-                    rises and np.all(effective[15:] <= effective[:16].min() + rounding[15:])
-                )
-    return centrifugal(case) if run.comm.bcast(flung) else None
+    return centrifugal(run.case) if on_root(run.comm, outruns_trap, run.case, run.mesh) else None
 
 
-def is_flung_out(run: Run, state: Iterate, faces: list[Face]) -> bool:
+def is_flung_out(state: Iterate, faces: list[Face]) -> bool:
     """The cloud presses on a face that is not the trap, and beyond which V cannot stop it."""
     return any(face.role == "flung" and face.error > 1e-3 * state.scale for face in faces)
 

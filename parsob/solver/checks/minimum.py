@@ -8,11 +8,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsob.energy.kind import is_convex
+from parsob.grid.family import interpolate
 from parsob.grid.owner import Owner
 from parsob.kernels import native
 from parsob.solver.hessian import TangentSolver
 from parsob.solver.iterate import Iterate
 from parsob.solver.line import Line
+from parsob.solver.nested import carry, narrowed
 from parsob.solver.run import Run
 from parsob.solver.sobolev import AdaptedMetric
 from parsob.solver.start import fill_random
@@ -32,17 +34,24 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
     convex = is_convex(run.case)
     if convex and state.energy.parts == 1 and _has_positive_witness(state):
         return True
+    # A lower mode of H decays at least as fast as u, so the cloud's window holds it.
+    grid = run.grid(narrowed(run, state, state.grid.axes, 1e-5) if convex else state.grid.axes)
     with Owner() as work:
-        way_down = work.keep(state.grid.vector())
-        positive = _is_positive(run, state, way_down, frozen=convex)
-        if positive is False:
-            if convex:
-                _mix_in(state, way_down)
-            else:
-                move = Line(state, way_down).best(0.15)
-                state.energy.components.update(state.u, move.keep, state.u, move.along, way_down)
-            state.settle()
-        return positive
+        near = state if grid is state.grid else work.keep(carry(run, state, grid))
+        way_down = work.keep(grid.vector())
+        margin = max(10 * state.residual, 1e-7 if convex else SADDLE_MARGIN)
+        positive = _is_positive(run, near, margin, way_down, frozen=convex)
+        if positive is not False:
+            return positive
+        if convex:
+            _mix_in(near, way_down)
+        else:
+            move = Line(state, way_down).best(0.15)
+            state.energy.components.update(state.u, move.keep, state.u, move.along, way_down)
+        if near is not state:
+            interpolate(grid, near.u, state.grid, state.u, taps=2)
+    state.settle()
+    return False
 
 
 def _has_positive_witness(state: Iterate) -> bool:
@@ -59,7 +68,9 @@ def _has_positive_witness(state: Iterate) -> bool:
     return bool(np.all(least < most))
 
 
-def _is_positive(run: Run, state: Iterate, way_down: PETSc.Vec, *, frozen: bool) -> bool | None:
+def _is_positive(
+    run: Run, state: Iterate, margin: float, way_down: PETSc.Vec, *, frozen: bool
+) -> bool | None:
     """Of the Hessian, or if `frozen` of H - mu, up to a margin.
 
     Until conjugate gradients meet negative curvature, they cannot shrink the residual's part along
@@ -72,7 +83,6 @@ def _is_positive(run: Run, state: Iterate, way_down: PETSc.Vec, *, frozen: bool)
         solver = work.keep(
             TangentSolver(PETSc.KSP().create(grid.comm), metric, run.watcher.should_stop)
         )
-        margin = max(10 * state.residual, 1e-7 if frozen else SADDLE_MARGIN)
         solver.hessian.shift, solver.hessian.frozen = margin * state.measure.scale, frozen
         solver.hessian.way_down = way_down
         probe, solution = work.keep(grid.vector()), work.keep(grid.vector())
