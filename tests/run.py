@@ -58,6 +58,8 @@ def main():
     world = start_mpi()
     if world.size != own.ranks:
         return f"expected {own.ranks} ranks, got {world.size}"
+    if world.size > 1:
+        arguments = ["-m", "not one_rank", *arguments]
     with contextlib.redirect_stdout(open(os.devnull, "w") if world.rank else sys.stdout):
         arguments += ["--with-mpi", "-p", "no:cacheprovider"]
         return pytest.main(arguments, plugins=[Strict(world)])

@@ -48,6 +48,7 @@ def test_the_gradient_is_the_energys_slope(point):
     assert bench.energy(u) == pytest.approx(reference.energy(u), rel=1e-12)
 
 
+@pytest.mark.one_rank
 def test_the_hessian_is_the_energys_second_difference(point):
     bench, reference, u, h, k = point
     mu, _ = bench.residual()

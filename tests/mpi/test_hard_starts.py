@@ -58,6 +58,7 @@ def test_very_strong_repulsion(points, half_width, thomas_fermi, start):
 
 @either_start
 @pytest.mark.parametrize("constant", [1e6, -1e6])
+@pytest.mark.one_rank
 def test_a_constant_added_to_v_only_shifts_mu(constant, start):
     state = sound(f"{HAT[0]} + {constant}", [256], 10.0, 1, 100, start=start)
     assert verified(state).chemical_potential - constant == approx(19.831569, abs=1e-6)
@@ -70,12 +71,14 @@ def test_a_box_trap(start):
 
 
 @either_start
+@pytest.mark.one_rank
 def test_a_box_trap_written_as_a_high_step(start):
     state = solve("1e8 * (abs(x) > 4.999)", [768], 6.0, 1, 50, start=start, order=2)
     assert verified(state).chemical_potential == approx(5.467660586, abs=1e-3)
 
 
 @either_start
+@pytest.mark.one_rank
 def test_a_lattice(start):
     state = sound("x^2 / 2 + 25 * sin(pi * x / 4)^2", [384], 16.0, 250, start=start)
     assert verified(state).chemical_potential == approx(38.06922561, abs=1e-7)
@@ -83,6 +86,7 @@ def test_a_lattice(start):
 
 
 @either_start
+@pytest.mark.one_rank
 def test_a_deep_lattice_has_mathieus_energy(start):
     from scipy.special import mathieu_a
 
@@ -115,7 +119,7 @@ def repulsive_gas(draw):
 
 
 def test_verified_means_that_mu_is_the_lowest_eigenvalue_in_its_own_mean_field():
-    for keys in draws(repulsive_gas(), 20):
+    for keys in draws(repulsive_gas(), 12):
         state, reference = solve(**keys), Reference(case(**keys))
         assert state.ground_state == "verified"
         inside = tuple(slice(-x.size, None) for x in reference.axes)

@@ -48,6 +48,7 @@ def test_the_uniform_gas(boundary):
 
 
 @pytest.mark.parametrize("start", ["auto", "random"])
+@pytest.mark.one_rank
 def test_the_soliton(start):
     state = sound(None, [256], 14.0, -1.0, 3, start=start)
     assert state.ground_state == "lowest found"
@@ -57,6 +58,7 @@ def test_the_soliton(start):
 
 
 @pytest.mark.parametrize("points", [[128], [72, 61], [37, 36, 35]], ids=str)
+@pytest.mark.one_rank
 def test_the_virial_identity(points):
     frequencies = [1, 1.2, 1.4][: len(points)]
     terms = sound(None, points, 6.0, 0.5, 40, frequencies=frequencies).energy_terms
@@ -64,11 +66,13 @@ def test_the_virial_identity(points):
     assert pressure == approx(2 * terms["potential"], rel=2e-5)
 
 
+@pytest.mark.one_rank
 def test_mu_is_the_derivative_of_the_energy_by_the_particle_number():
     less, state, more = (sound(HAT[0], [128], 8.0, 1, n) for n in (99.99, 100, 100.01))
     assert state.chemical_potential == approx((more.energy - less.energy) / 0.02, rel=1e-7)
 
 
+@pytest.mark.one_rank
 def test_the_energy_in_dftks_gross_pitaevskii_example():
     assert sound("x^2", [128], 6.0, 2).energy == approx(1.144036852755, abs=1e-10)
 
@@ -81,6 +85,7 @@ def test_the_energy_in_dftks_gross_pitaevskii_example():
         ("(x^2 + y^2 + 16*z^2) / 2", [44, 44, 36], [6.5, 6.5, 2.7], 188.1, 8.3671, 8.3670693),
     ],
 )
+@pytest.mark.one_rank
 def test_muruganandam_and_adhikari(potential, points, half_width, g, published, recomputed):
     """Their 2009 values, as quoted by quTARANG, and as a Fourier solver gives them."""
     mu = sound(potential, points, half_width, g).chemical_potential
@@ -92,6 +97,7 @@ def test_muruganandam_and_adhikari(potential, points, half_width, g, published, 
     "g, in_1d, in_2d",
     [(0.1, 4.895694, 5.689852), (1, 19.831569, 23.566597), (10, 92.607548, 124.444927)],
 )
+@pytest.mark.one_rank
 def test_the_mexican_hat_without_grid_error(g, in_1d, in_2d):
     assert sound(HAT[0], [256], 10.0, g, 100).chemical_potential == approx(in_1d, abs=1e-6)
     flat = sound(HAT[1], [160, 151], [8.5, 5.8], g, 1000)
@@ -118,6 +124,7 @@ def test_the_papers_tables(points, g, particles, printed, recomputed):
 
 
 @pytest.mark.parametrize("points", [[96, 83], [48, 40, 45]], ids=str)
+@pytest.mark.one_rank
 def test_the_fourier_solver_finds_the_same_state_in_a_lopsided_trap(points):
     def potential(x, y, z=0.0):
         return ((x - 0.5) ** 2 + 2 * y**2 + 1.5 * z**2 + x * y) / 2 + np.sin(x + y - z)

@@ -24,6 +24,7 @@ def test_components_that_do_not_interact_keep_their_own_mass_and_trap():
     assert [one["center_of_mass"][0] for one in state.components] == approx([0, 1, 0], abs=1e-6)
 
 
+@pytest.mark.one_rank
 def test_a_gas_split_into_two_like_components_is_the_same_gas():
     state = sound("r^2 / 2", [56, 56], 6.0, np.full((2, 2), 12.5484).tolist(), [0.3, 0.7])
     assert state.chemical_potential == approx([2.2558423] * 2, abs=1e-6)
@@ -37,6 +38,7 @@ def test_an_immiscible_pair_separates(start):
     assert state.energy_per_particle < mixed.energy_per_particle - 0.5
 
 
+@pytest.mark.one_rank
 def test_the_separated_state_breaks_the_traps_symmetry():
     problem = ("x^2 / 2", [192], 10.0, [[300, 600], [600, 300]], [0.5, 0.5])
     state = solve(*problem)
@@ -47,6 +49,7 @@ def test_the_separated_state_breaks_the_traps_symmetry():
     assert state.energy_per_particle <= nested.energy_per_particle + 1e-9
 
 
+@pytest.mark.one_rank
 def test_an_immiscible_pair_in_2d_lies_side_by_side():
     state = sound("(x^2 + 2 * y^2) / 2", [48, 40], [6, 4.8], [[50, 90], [90, 50]], [0.5, 0.5])
     first, second = (np.array(one["center_of_mass"]) for one in state.components)
@@ -83,6 +86,7 @@ def test_a_droplet_binds_with_the_fourier_solvers_energy():
     assert state.chemical_potential == approx(-0.30938464, abs=2e-5)
 
 
+@pytest.mark.one_rank
 def test_a_droplet_of_positive_energy_is_metastable():
     state = droplet(21, half_width=14.0)
     assert state.status == "converged"
@@ -96,6 +100,7 @@ def test_too_few_atoms_are_unbound_and_no_state_of_the_box():
     assert "gas.particles" in state.reason
 
 
+@pytest.mark.one_rank
 def test_a_trapped_gas_with_both_terms_obeys_the_virial_identity():
     state = solve("r^2 / 2", [64, 64], 6.0, 1, 10, lhy=0.7, quintic=0.4)
     terms = state.energy_terms

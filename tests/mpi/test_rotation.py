@@ -10,6 +10,7 @@ pytestmark = pytest.mark.mpi
 ROUND = ("r^2 / 2", [48, 48], 7.0, 100)
 
 
+@pytest.mark.one_rank
 def test_slow_rotation_makes_no_vortex_though_one_is_a_local_minimum():
     state = sound(*ROUND, rotation=0.4)
     assert (state.vortices, state.ground_state) == (0, "lowest found")
@@ -20,7 +21,7 @@ def test_slow_rotation_makes_no_vortex_though_one_is_a_local_minimum():
     assert trapped.energy == approx(3.96892, abs=1e-4)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sign", [pytest.param(1, marks=pytest.mark.one_rank), -1])
 def test_one_vortex_turns_with_the_trap(sign):
     state = sound(*ROUND, rotation=0.5 * sign)
     assert state.energy == approx(3.868921712, abs=1e-4)
@@ -39,6 +40,7 @@ def test_a_saddle_is_left():
 
 
 @pytest.mark.parametrize("points", [[40, 36], [28, 26, 20]], ids=str)
+@pytest.mark.one_rank
 def test_the_ideal_gas_in_a_rotating_elliptic_trap(points):
     """Half the sum of the normal modes' frequencies."""
     frequencies, rotation = [1, 1.5, 2][: len(points)], 0.6

@@ -48,6 +48,7 @@ def test_a_sound_run_has_no_warning(problem, keys):
     assert sound(*problem, **keys).ground_state == "verified"
 
 
+@pytest.mark.one_rank
 def test_the_threshold_of_collapse_in_2d_is_within_1_percent_of_half_the_townes_mass():
     below = sound("r^2 / 2", [96, 96], 2.5, -5.8504 * 0.99)
     assert below.ground_state == "lowest found"
@@ -56,6 +57,7 @@ def test_the_threshold_of_collapse_in_2d_is_within_1_percent_of_half_the_townes_
     assert (above.status, above.ground_state) == ("collapsed", "no")
 
 
+@pytest.mark.one_rank
 def test_the_threshold_of_collapse_in_3d_is_within_2_percent_of_the_published_one():
     """g = -4 pi k, with k = 0.574 from Roberts et al. 2001."""
     problem, critical = ("r^2 / 2", [40, 40, 40], 3.6), -4 * np.pi * 0.574
@@ -72,6 +74,7 @@ def test_a_spike_is_never_converged(points, start):
     assert attempt("r^2 / 2", points, 4.0, -30, start=start).status == "collapsed"
 
 
+@pytest.mark.one_rank
 def test_attraction_below_collapse_converges_from_a_random_start():
     state = sound("r^2 / 2", [64, 64], 4.5, -2.5097, start="random")
     assert state.chemical_potential == approx(0.4997582, abs=1e-6)
@@ -116,6 +119,7 @@ def test_an_automatic_grid_meets_the_default_accuracy(potential, g, particles, d
     assert state.chemical_potential == approx(exact, abs=1e-6 * state.scale)
 
 
+@pytest.mark.one_rank
 def test_the_chosen_lines_give_the_same_answer_and_accuracy_sets_their_size():
     loose, tight = (
         sound("r^2 / 2", None, None, 100, dimension=2, accuracy=accuracy, tolerance=1e-10)
