@@ -1,7 +1,7 @@
 # From Python: a round 2D gas goes from the ideal limit, μ = 1, to Thomas and Fermi's, √(g N / π).
 # V is a function, parsob chooses each grid, and each solve starts from the last.
 # Gives: chemical_potential = 56.4373
-# Takes: 1 s
+# Takes: 0.7 s on one core
 
 import math
 
