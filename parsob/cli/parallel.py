@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from itertools import pairwise
 from typing import TYPE_CHECKING, TypeVar
 
+from parsob.cli.streams import outlast_reader
 from parsob.errors import InputError
 from parsob.runtime.collective import guarded, together
 from parsob.runtime.failures import is_petsc_error, petsc_reason, translate
@@ -35,6 +36,8 @@ def solving(petsc_options: Sequence[str]) -> Iterator[MPI.Comm]:
     for option, value in pairwise(petsc_options):
         if option == "-options_file" and not os.path.isfile(value):  # PETSc would print a page
             raise InputError(f"-options_file: there is no file {value}")
+    if (petsc_options or os.environ.get("PETSC_OPTIONS")) and launch().variable is None:
+        outlast_reader()
     with guarded(start_mpi()) as comm:
         try:
             start_petsc(petsc_options)

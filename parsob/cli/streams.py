@@ -6,6 +6,7 @@ import codecs
 import io
 import json
 import os
+import stat
 import sys
 import unicodedata
 from typing import Any, TextIO
@@ -34,6 +35,22 @@ def reserve_stdout() -> None:
     if _reserved is None:
         _reserved = os.fdopen(os.dup(1), "w", encoding="utf-8")
         os.dup2(2, 1)
+
+
+def outlast_reader() -> None:
+    """Keeps standard output open after a reader like `head` has left: PETSc would fail the solve.
+
+    The relay is a process, since PETSc prints while no Python thread can run.
+    """
+    if stat.S_ISFIFO(os.fstat(1).st_mode):
+        import subprocess
+
+        reading, writing = os.pipe()
+        command = "exec 3<&0 2>/dev/null; { cat; cat >/dev/null; } <&3 &"
+        subprocess.run(["sh", "-c", command], stdin=reading, start_new_session=True)
+        os.dup2(writing, 1)
+        os.close(reading)
+        os.close(writing)
 
 
 def emit(text: str) -> None:

@@ -19,7 +19,7 @@ def grid_text(points: Sequence[int]) -> str:
 def bytes_text(count: float) -> str:
     for unit in ("MB", "GB", "TB"):
         count /= 1e6 if unit == "MB" else 1e3
-        if count < 1000:
+        if count < 999.5:
             break
     return f"{count:.0f} {unit}" if count >= 100 else f"{count:.3g} {unit}"
 
