@@ -23,7 +23,7 @@ def descend(
             cross, slope = metric.gradient(state.r, z, slopes=True)
             beta = max((slope - cross) / last_slope, 0) if last_slope > 0 and not plain else 0.0
             update(direction, beta, direction, -1.0, z)
-            move = Line(state, direction).best(widest)
+            move = Line(state, direction).best(widest, euler=plain)
             update(state.u, move.keep, state.u, move.along, direction)
             state.evaluate()
             metric.drift += move.angle

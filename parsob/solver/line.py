@@ -36,10 +36,11 @@ class Line:
         self._slope, self._curvature, self._overlap, self._square = sums[:, :, None]
         self._norm = state.measure.norm[:, None]
         self._cubic = 0.0  # stands for what is beyond second order in the density
+        self._straight = False
 
     def _densities(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The squared normalisation, and the factors of |u|^2, u h and |h|^2 in rho's change."""
-        growth = t * (2 * self._overlap + t * self._square)
+        growth = t * (2 * self._overlap + t * self._square) * (not self._straight)
         sigma = self._norm / (self._norm + growth)
         return sigma, np.concatenate([-sigma * growth / self._norm, 2 * t * sigma, t * t * sigma])
 
@@ -50,12 +51,17 @@ class Line:
         linear = sigma * t * (2 * self._slope + t * self._curvature)
         return linear.sum(axis=0) + 0.5 * (v * (self._gram @ v)).sum(axis=0) + self._cubic * t**3
 
-    def best(self, widest: float) -> Move:
-        """The first minimum within an angle of about `widest`; t may have either sign."""
+    def best(self, widest: float, *, euler: bool = False) -> Move:
+        """The first minimum within an angle of about `widest`; t may have either sign.
+
+        The paper's `euler` step is the best one along the tangent, before normalising.
+        """
         reach = float(np.sqrt(np.max(self._square / self._norm)))
         if not 0 < reach < np.inf:
             return Move(np.ones(len(self._norm)), np.zeros(len(self._norm)), 0.0, 0.0)
         t = self._first_minimum(widest / reach)
+        if euler:
+            t = min(t, self._along_tangent(widest / reach), key=abs)
         sigma, factors = self._densities(t)
         change = float(self._change(t, sigma, factors)[0])
         gas = self._state.energy.case.gas
@@ -66,6 +72,13 @@ class Line:
             t, change, sigma = 0 * t, 0.0, np.ones_like(sigma)
         keep = np.sqrt((sigma / self._norm).ravel() * self._state.energy.norm)
         return Move(keep, keep * t, -change / self._norm.sum(), float(abs(t[0])) * reach)
+
+    def _along_tangent(self, longest: float) -> np.ndarray:
+        on_sphere = self._curvature
+        self._straight, self._curvature = True, on_sphere + self._state.mu[:, None] * self._square
+        t = self._first_minimum(longest)
+        self._straight, self._curvature = False, on_sphere
+        return t
 
     def _first_minimum(self, longest: float) -> np.ndarray:
         n, slope = len(self._norm), self._slope.sum()

@@ -16,9 +16,12 @@ from parsob.solver.iterate import Iterate
 from parsob.solver.line import Move
 from parsob.solver.newton import Newton
 from parsob.solver.run import Run, event
+from parsob.solver.slide import Slide
 from parsob.solver.sobolev import AdaptedMetric, PaperMetric
 
-_PATIENCE = 30  # steps that lower neither the residual nor the energy
+# Steps that lower neither the residual nor the energy: near rounding, and elsewhere, where
+# conjugate descent can take long to beat its own record.
+_PATIENCE, _LONG_PATIENCE = 30, 1000
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Minimisation(Owner):
         self._widest = 0.15 if can_collapse(case) else 3.0
         self._counts = run.iterations if goal.finest else dict.fromkeys(run.iterations, 0)
         self._metric: AdaptedMetric | None = None
+        self._slide: Slide | None = None
         self._record, self._gained, self._idle = state.residual, 0.0, 0
 
     def finish(self) -> str | None:
@@ -58,16 +62,30 @@ class Minimisation(Owner):
         while not self.converged():
             if reason := self._obstacle():
                 return reason
+            if self._slide_is_due():
+                self._try_slide()
+                continue
             with event("Descent"):
                 if self._paper:
                     self._descend_as_the_paper(least_steps)
                 else:
                     self._descend(handover, least_steps)
-            if not self.converged() and not self._obstacle():
+            if not self.converged() and not self._obstacle() and self._newton_may_start(handover):
                 with event("Newton"):
                     self._newton()
-            least_steps = 300 if rotating else 10
+                least_steps = 300 if rotating else 10
         return None
+
+    def _newton_may_start(self, handover: float) -> bool:
+        return self._paper or self.state.residual < handover
+
+    def _slide_is_due(self) -> bool:
+        return self._slide is not None and self._slide.due()
+
+    def _try_slide(self) -> None:
+        assert self._slide is not None
+        if gain := self._slide.attempt():
+            self._after_step("descent", gain)
 
     def converged(self) -> bool:
         if not self.state.residual <= self.goal.tolerance:
@@ -82,11 +100,11 @@ class Minimisation(Owner):
         if self._counts["descent"] + self._counts["newton"] >= min(most, self.goal.most_steps):
             return (
                 f"It reached solver.max_steps = {most} at a residual of {residual:.1e}. Raise "
-                "solver.max_steps; solver.start can name this result, to go on from it."
+                "solver.max_steps; --resume goes on from this result."
             )
-        if self._idle >= _PATIENCE:
+        if self._idle >= (_PATIENCE if residual < 100 * self._rounding() else _LONG_PATIENCE):
             return (
-                f"It stalled at a residual of {residual:.1e}: {_PATIENCE} steps lowered neither "
+                f"It stalled at a residual of {residual:.1e}: {self._idle} steps lowered neither "
                 f"that nor the energy. Rounding alone leaves about {self._rounding():.0e} on this "
                 "grid. Raise solver.tolerance."
             )
@@ -98,10 +116,19 @@ class Minimisation(Owner):
             max(1e-16 * (1 + stiffest / self.state.energy.mass / self.state.measure.scale))
         )
 
-    def _after_step(self, stage: str, move: Move) -> bool:
+    def _after_step(self, stage: str, gain: float, work: int = 1) -> bool:
         """Whether to go on."""
         self._counts[stage] += 1
-        self._gained += move.gain
+        self._gained += gain
+        if self._slide is not None:
+            self._slide.spent(work)
+        elif (
+            self.goal.finest
+            and not self._convex
+            and self._metric
+            and self._counts["descent"] + self._counts["linear"] > 50
+        ):
+            self._slide = self.keep(Slide(self._metric, self.run.poll))
         self._idle += 1
         if self.state.residual < 0.8 * self._record or self._gained > 1e-14 * self.state.scale:
             self._record, self._gained, self._idle = min(self._record, self.state.residual), 0.0, 0
@@ -122,9 +149,11 @@ class Minimisation(Owner):
         steps = descend(self._adapted_metric(), self._widest, plain=False, positive=positive)
         with closing(steps):
             for count, move in enumerate(steps, 1):
-                if not self._after_step("descent", move):
+                if not self._after_step("descent", move.gain):
                     return
                 if count >= least_steps and self.state.residual < handover:
+                    return
+                if self._slide_is_due():
                     return
 
     def _descend_as_the_paper(self, least_steps: int) -> None:
@@ -135,7 +164,7 @@ class Minimisation(Owner):
             closing(descend(metric, self._widest, plain=True, positive=False)) as steps,
         ):
             for count, move in enumerate(steps, 1):
-                if not self._after_step("descent", move):
+                if not self._after_step("descent", move.gain):
                     break
                 if count >= least_steps and move.gain < switch * abs(state.measure.energy):
                     break
@@ -152,7 +181,11 @@ class Minimisation(Owner):
             residuals.append(self.state.residual)
             # Steps that are long and gain little are better left to descent.
             slow = linear > 50 and residuals[-1] > 0.5 * min(residuals[:-2], default=math.inf)
-            return self._after_step("newton", move) and not slow
+            return (
+                self._after_step("newton", move.gain, linear)
+                and not slow
+                and not self._slide_is_due()
+            )
 
         with Newton(
             self._adapted_metric(),

@@ -1,0 +1,68 @@
+"""Long steps along a curved valley, such as a vortex pattern turning against the grid's pull."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from itertools import islice
+
+from parsob.grid.owner import Owner
+from parsob.solver.descent import descend
+from parsob.solver.sobolev import Metric
+
+_WORK = 100  # iterations between attempts, and for each one's relaxation
+_SETTLED = 3e-5  # below this residual u lies on the valley's floor
+
+
+class Slide(Owner):
+    """A straight step soon climbs the valley's side. So jump on in the direction that u has been
+    drifting, descend from there, and keep the result if it is lower than where the jump began.
+    """
+
+    def __init__(self, metric: Metric, poll: Callable[[], None]) -> None:
+        self._metric, self._state, self._poll = metric, metric.state, poll
+        self._anchor = self.keep(self._state.u.copy())
+        self._work, self._interval, self._angle = 0, _WORK, 0.1
+        self._drifted = 0.0  # once measured, the anchor holds the drift itself
+
+    def spent(self, iterations: int) -> None:
+        self._work += iterations
+
+    def due(self) -> bool:
+        """Collective. True while u has lately drifted, but by less than a jump."""
+        if self._work < self._interval or self._state.residual > _SETTLED:
+            return False
+        if not self._drifted:
+            u = self._state.u
+            self._anchor.aypx(-1.0, u)
+            self._drifted = self._anchor.norm() / u.norm()
+            if not 1e-3 < self._drifted < self._angle:
+                self._start_again()
+        return self._drifted > 0
+
+    def _start_again(self) -> None:
+        self._state.u.copy(self._anchor)
+        self._work, self._drifted = 0, 0.0
+
+    def attempt(self) -> float:
+        """Returns the fall of E/N."""
+        state, u, drift, drifted = self._state, self._state.u, self._anchor, self._drifted
+        before = state.measure.energy
+
+        def jump() -> None:
+            u.axpy(self._angle / drifted, drift)
+            drift.axpby(1.0, -self._angle / drifted, u)  # the anchor again: where the jump began
+            state.settle()
+            self._metric.drift = float("inf")
+            with closing(descend(self._metric, 0.15, plain=False, positive=False)) as steps:
+                for _ in islice(steps, _WORK):
+                    self._poll()
+
+        if state.try_change(jump):
+            self._work, self._drifted, self._interval = _WORK // 2, 0.0, _WORK
+            self._angle = min(1.5 * self._angle, 0.3)
+        else:
+            self._interval, self._angle = 2 * self._interval, self._angle / 2
+            self._metric.drift = float("inf")
+            self._start_again()
+        return max(before - state.measure.energy, 0.0)
