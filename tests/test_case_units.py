@@ -116,3 +116,10 @@ def test_results_come_back_in_laboratory_units():
 def test_doubtful_quantities_are_refused(change, message):
     with pytest.raises(InputError, match=message):
         load_case(RUBIDIUM, [change])
+
+
+@pytest.mark.parametrize("species, warned", [("164Dy", True), ("Er-168", True), ("87Rb", False)])
+def test_a_dipolar_species_is_warned_about(species, warned):
+    gas = {"species": species, "scattering_length": "100 a0", "particles": 1e4}
+    case = load_case({"gas": gas, "trap": {"frequencies": ["40 Hz"] * 3}})
+    assert any("dipolar" in warning for warning in unit_warnings(case, {})) == warned

@@ -60,6 +60,22 @@ def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def unit_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
+    """Where the model does not describe the laboratory's gas."""
+    return [*_dipolar_warnings(case), *_reduction_warnings(case, summary)]
+
+
+def _dipolar_warnings(case: Case) -> list[str]:
+    species = str(case.document["gas"].get("species", "")).lower()
+    return [
+        f"{element} is strongly dipolar, and parsob has only the contact interaction. The result "
+        "holds only where gas.scattering_length is far above the dipolar length; if that is "
+        "meant, give gas.mass in place of gas.species."
+        for element in ("Cr", "Eu", "Dy", "Er", "Tm")
+        if element.lower() in species
+    ]
+
+
+def _reduction_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """Warns where the gas would not stay in the ground state of trap.transverse."""
     if case.units:
         transverse = case.units.transverse

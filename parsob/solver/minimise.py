@@ -80,7 +80,7 @@ class Minimisation(Owner):
         return self._paper or self.state.residual < handover
 
     def _slide_is_due(self) -> bool:
-        return self._slide is not None and self._slide.due()
+        return self._slide is not None and self._slide.due
 
     def _try_slide(self) -> None:
         assert self._slide is not None
@@ -121,14 +121,7 @@ class Minimisation(Owner):
         self._counts[stage] += 1
         self._gained += gain
         if self._slide is not None:
-            self._slide.spent(work)
-        elif (
-            self.goal.finest
-            and not self._convex
-            and self._metric
-            and self._counts["descent"] + self._counts["linear"] > 50
-        ):
-            self._slide = self.keep(Slide(self._metric, self.run.poll))
+            self._slide.watch(work)
         self._idle += 1
         if self.state.residual < 0.8 * self._record or self._gained > 1e-14 * self.state.scale:
             self._record, self._gained, self._idle = min(self._record, self.state.residual), 0.0, 0
@@ -141,6 +134,8 @@ class Minimisation(Owner):
     def _adapted_metric(self) -> AdaptedMetric:
         if self._metric is None:
             self._metric = self.keep(AdaptedMetric(self.state, self._prefix))
+            if self.goal.finest and not self._convex and not self._paper:
+                self._slide = self.keep(Slide(self._metric, self.run.poll))
         return self._metric
 
     def _descend(self, handover: float, least_steps: int) -> None:
@@ -190,7 +185,7 @@ class Minimisation(Owner):
         with Newton(
             self._adapted_metric(),
             self._prefix,
-            tolerance=self.goal.tolerance,
+            tolerance=max(self.goal.tolerance, self._rounding()),
             widest=self._widest,
             damped=not self._convex,
             converged=self.converged,
