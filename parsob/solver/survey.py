@@ -115,7 +115,8 @@ def _fit(
             )
         cell = np.prod([x[1] - x[0] for x in axes])
         mu, zero_point = cloud_energies(histogram(values - bottom) * cell, gas, c, dimension)
-        level = bottom + math.hypot(1.05 * mu, dimension * zero_point)
+        height = math.hypot(1.05 * mu, dimension * zero_point)
+        level = bottom + height
         wanted, spacing = box.copy(), np.zeros(dimension)
         for a, x in enumerate(axes):
             valley = values.min(axis=tuple(b for b in range(dimension) if b != a))
@@ -134,7 +135,7 @@ def _fit(
                 )
             # A cloud that meets a wall, or holds itself, has a length of its own. The edge of
             # a large cloud holds few of its atoms, and needs less care.
-            healing = 0.4 / math.sqrt(gas.mass[c] * (level - bottom))
+            healing = 0.4 / math.sqrt(gas.mass[c] * height)
             spacing[a] *= 1 + 0.4 * mu / (mu + 3 * dimension * zero_point)
             spacing[a] = max(
                 spacing[a] if spacing[a] < math.inf else healing, np.ptp(x) / _MOST[dimension]

@@ -14,6 +14,7 @@ from parsob.kernels import native
 from parsob.solver.hessian import TangentSolver
 from parsob.solver.iterate import Iterate
 from parsob.solver.line import Line
+from parsob.solver.minimise import Goal, minimise
 from parsob.solver.nested import carry, narrowed
 from parsob.solver.run import Run
 from parsob.solver.sobolev import AdaptedMetric
@@ -25,7 +26,7 @@ _MOST_LINEAR = 3000
 
 
 def is_minimum(run: Run, state: Iterate) -> bool | None:
-    """False: `state` has been moved downhill, and must be minimised again. None: undecided.
+    """False: `state` has gone on to a lower one, which is yet to be checked. None: undecided.
 
     For a convex energy this is the global minimum, elsewhere a local one.
     """
@@ -43,15 +44,23 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
         positive = _is_positive(run, near, margin, way_down, frozen=convex)
         if positive is not False:
             return positive
-        if convex:
-            _mix_in(near, way_down)
-        else:
-            move = Line(state, way_down).best(0.15)
-            state.energy.components.update(state.u, move.keep, state.u, move.along, way_down)
-        if near is not state:
-            interpolate(grid, near.u, state.grid, state.u, taps=2)
-    state.settle()
-    return False
+
+        def go_down() -> None:
+            if convex:
+                _mix_in(near, way_down)
+            else:
+                move = Line(state, way_down).best(0.15)
+                state.energy.components.update(state.u, move.keep, state.u, move.along, way_down)
+            if near is not state:
+                interpolate(grid, near.u, state.grid, state.u, taps=2)
+            state.settle()
+            run.report("start", state)
+            minimise(run, state, Goal(run.case.solver.tolerance))
+
+        # On a grid far too coarse for V the lower mode changes sign, and leads nowhere.
+        before = state.measure.energy
+        state.try_change(go_down)
+        return False if state.measure.energy < before - 1e-14 * state.scale else None
 
 
 def _has_positive_witness(state: Iterate) -> bool:
