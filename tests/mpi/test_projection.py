@@ -91,9 +91,13 @@ def test_a_step_of_the_papers_method_is_its_formula_at_the_optimal_length(points
         keep, along = np.linalg.lstsq(plane, after.ravel(), rcond=None)[0]
         assert along < 0
         assert_close(plane @ [keep, along] - u, (after - before).ravel(), 1e-6)
-        for factor in (0.98, 1.02):
-            other = (plane @ [keep, factor * along]).reshape(before.shape)
-            assert reference.energy(reference.normalised(other)) > reference.energy(after)
+        assert reference.energy(after) < reference.energy(before)
+        # The length is the best one along the tangent, before u is normalised again.
+        steps = along / keep * np.array([0.98, 1, 1.02])
+        short, chosen, long = (
+            reference.energy((plane @ [1, t]).reshape(before.shape)) for t in steps
+        )
+        assert chosen < min(short, long)
 
 
 @pytest.mark.parametrize(
