@@ -76,10 +76,13 @@ def lagrange(
     position = np.where(abs(position - nearest) < 1e-7, nearest, position)
     base = np.floor(position)
     nodes = np.arange(1 - taps // 2, 1 + taps // 2) if np.any(position != base) else np.zeros(1)
-    weight = np.ones((x.size, nodes.size))
-    for node in nodes:
-        others = nodes != node
-        weight[:, others] *= (position - base - node)[:, None] / (nodes[others] - node)
+    # The barycentric form, which is 0/0 at a node itself.
+    offset = (position - base)[:, None] - nodes
+    signed = [(-1) ** k * math.comb(nodes.size - 1, k) for k in range(nodes.size)]
+    weight = np.where(
+        (position == base)[:, None], offset == 0, signed / np.where(offset, offset, 1)
+    )
+    weight /= weight.sum(axis=1, keepdims=True)
     index, sign = axis.fold((base[:, None] + nodes).astype(np.int64))
     return index, weight * sign
 
