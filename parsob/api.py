@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from parsob.case import load_case
 from parsob.errors import InputError
+from parsob.job import Job
 from parsob.output.stored import FileField, open_shared, potential_to_store
-from parsob.run import Run
 from parsob.runtime.alone import Alone
 from parsob.runtime.blocks import HeldField, hold
 from parsob.runtime.collective import guarded, together
@@ -57,13 +57,13 @@ def solve(
             checked = load_case(case, overrides)
         start_petsc(comm=work)
         log = Log(speaks=work.rank == 0, chatty=progress)
-        run = Run(checked, work, log, resume=resume)
+        job = Job(checked, work, log, resume=resume)
         if output is not None:
             from parsob.output.destination import Destination
 
-            run.destination = Destination(output, work, log, overwrite=overwrite)
+            job.destination = Destination(output, work, log, overwrite=overwrite)
         with one_thread_meanwhile():
-            record, field = run.solve(HeldField(work, start._field) if start else None)
+            record, field = job.solve(HeldField(work, start._field) if start else None)
         with together(work):
             field = replace(field, values=field.values.copy())  # lets go of the solver's arrays
         # Sampled now, since a function or a file may have changed by the time of `save`.

@@ -18,10 +18,10 @@ from parsob.case import Case, problem_difference, to_toml
 from parsob.case.messages import printable
 from parsob.case.vary import identity
 from parsob.errors import InputError, MachineError, ParsobError
+from parsob.job import Job
 from parsob.output.atomic import _lock, atomic_write, explained
 from parsob.output.destination import Destination, _keep
 from parsob.output.sweep_table import Row, SweepTable, stored_case
-from parsob.run import Run
 from parsob.runtime.collective import guarded, highest, on_root, together
 from parsob.runtime.log import Log
 from parsob.runtime.signals import StopSignals
@@ -193,7 +193,7 @@ class Sweep:
         if highest(self.comm, self.signals.received):
             return {"status": "interrupted", "reason": "the run received a signal"}
         with guarded(self.comm) as comm:
-            job = Run(replace(case, solver=solver), comm, self.log, self.signals)
+            job = Job(replace(case, solver=solver), comm, self.log, self.signals)
             job.destination = Destination(path, comm, self.log, overwrite=True)
             job.resume = on_root(comm, path.exists)
             return job.solve()[0].summary

@@ -65,8 +65,8 @@ def test_a_disk_that_fills_leaves_the_checkpoint_whole(python, small_case, tmp_p
     shutil.copy(DATA / "format1_checkpoint.h5", tmp_path / "case.h5")
     fills = """
 import resource
-from parsob.run import Run
-Run._check_room = lambda _: resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))
+from parsob.job import Job
+Job._check_room = lambda _: resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))
 """
     setting = f"solver.checkpoint_every={every}"
     run = python(PREPARED, fills, small_case, "--resume", "--set", setting, ranks=ranks)

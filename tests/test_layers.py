@@ -5,7 +5,7 @@ import ast
 from conftest import ROOT
 
 LAYERS = (
-    "errors mesh solution runtime case kernels grid energy solver output run state api sweep cli"
+    "errors mesh solution runtime case kernels grid energy solver output job state api sweep cli"
 )
 
 

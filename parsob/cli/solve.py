@@ -6,6 +6,7 @@ import argparse
 import os
 from typing import TYPE_CHECKING, Any
 
+from parsob.cli.case_arguments import add_case_arguments
 from parsob.cli.parallel import read_input, solving
 from parsob.cli.show import print_summary
 from parsob.cli.streams import reserve_stdout
@@ -18,15 +19,8 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
     add = parser.add_argument
-    add("case", nargs="?", metavar="CASE.toml", help="default: the 3D Mexican hat")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="SECTION.KEY=VALUE",
-        help="override a key of the case; repeatable",
-    )
     add("-o", "--output", metavar="FILE", help="the result; default: the case's name with .h5")
     add("--no-save", action="store_true", help="write no file")
     add("--json", action="store_true", help="print the summary as JSON, and nothing else")
@@ -34,7 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="do not keep an earlier result as NAME.1.h5")
     add("--dry-run", action="store_true", help="check the case, predict its memory, and stop")
     add("--ranks", type=int, metavar="N", help="the number of ranks that --dry-run plans for")
-    add("-q", "--quiet", action="store_true", help="report no progress")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -47,15 +40,15 @@ def run(args: argparse.Namespace) -> int:
         reserve_stdout()
     case = read_input(lambda: _read_case(args))
     with solving(args.petsc) as comm:
+        from parsob.job import Job
         from parsob.output.summary import exit_status
-        from parsob.run import Run
 
         def report(summary: dict[str, Any]) -> None:
             if comm.rank == 0:
                 print_summary(summary, as_json=args.json)
 
         log = Log(speaks=comm.rank == 0, chatty=not args.quiet)
-        job = Run(case, comm, log, signals, save=not args.no_save, resume=args.resume)
+        job = Job(case, comm, log, signals, save=not args.no_save, resume=args.resume)
         job.unsaved = report
         if job.save or job.resume:
             from parsob.output.destination import Destination

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from parsob.case import Case, load_case, read_document
 from parsob.case.vary import read_vary
+from parsob.cli.case_arguments import add_case_arguments
 from parsob.cli.outputs import output_path, spare
 from parsob.cli.parallel import read_input, solving
 from parsob.errors import InputError
@@ -22,8 +23,8 @@ CaseFor = Callable[[str], Case]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
     add = parser.add_argument
-    add("case", nargs="?", metavar="CASE.toml", help="default: the 3D Mexican hat")
     add(
         "--vary",
         action="append",
@@ -31,19 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECTION.KEY=VALUES",
         help="a list A,B,C or a range START:STOP:COUNT, which :log spaces by equal factors",
     )
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="SECTION.KEY=VALUE",
-        help="override a key of the case; repeatable",
-    )
     add("-o", "--output", metavar="TABLE.csv", help="default: the case's name with .csv")
     add("--resume", action="store_true", help="keep the table's rows, and solve the other values")
     add("--overwrite", action="store_true", help="do not keep an earlier table as NAME.1.csv")
     add("--results", type=Path, metavar="FOLDER", help="keep each point's result file there")
     add("--plot", metavar="FILE", help="draw the table at the end, as .png, .pdf or .svg")
-    add("-q", "--quiet", action="store_true", help="report no progress")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -92,6 +92,12 @@ INLINE void product(double *restrict out, const Model *e, const double *x, const
     }
 }
 
+INLINE void densities(Row *rho, const Model *e, const double *u, Piece p)
+{
+    for (int64_t c = 0; c < e->components; c++)
+        product(rho[c], e, u, u, c, p);
+}
+
 /* out = the sum over j of g[c][j] rows[j]. */
 INLINE void contact(double *restrict out, const Model *e, Row *rows, int64_t c, int64_t m)
 {
@@ -127,8 +133,7 @@ KERNEL void gradient(const Model *e, const double *mu, const double *u, double *
     int64_t n = points(e->block);
     Row rho[e->components], w, t, turned;
     EACH_PIECE(e->block, p) {
-        for (int64_t c = 0; c < e->components; c++)
-            product(rho[c], e, u, u, c, p);
+        densities(rho, e, u, p);
         for (int64_t c = 0; c < e->components; c++) {
             double *s = sums + c * TERMS;
             contact(w, e, rho, c, p.m);
@@ -263,8 +268,7 @@ KERNEL void sobolev_weight(const Model *e, const double *mu, const double *floor
     int64_t n = points(e->block);
     Row rho[e->components], w;
     EACH_PIECE(e->block, p) {
-        for (int64_t c = 0; c < e->components; c++)
-            product(rho[c], e, u, u, c, p);
+        densities(rho, e, u, p);
         for (int64_t c = 0; c < e->components; c++) {
             double g = e->g[c * e->components + c], *a = weight + c * e->parts * n + p.at;
             contact(w, e, rho, c, p.m);
@@ -289,8 +293,7 @@ KERNEL void lift_bounds(const Model *e, const double *mu, const double *margin, 
     int64_t n = points(e->block);
     Row rho[e->components], w;
     EACH_PIECE(e->block, p) {
-        for (int64_t c = 0; c < e->components; c++)
-            product(rho[c], e, u, u, c, p);
+        densities(rho, e, u, p);
         for (int64_t c = 0; c < e->components; c++) {
             const double *uc = u + c * n + p.at, *rc = r + c * n + p.at;
             double low = bounds[2 * c], high = bounds[2 * c + 1];

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Run:
+class Job:
     """Make and use it on all ranks, inside `guarded` and after `start_petsc`."""
 
     case: Case
