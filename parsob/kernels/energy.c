@@ -285,30 +285,33 @@ KERNEL void sobolev_weight(const Model *e, const double *mu, const double *floor
     }
 }
 
-/* The lifts c for which (H - mu + margin)(u + c) >= 0 and u + c > 0 everywhere, for a real u.
- * bounds[j] holds the least such c and minus the greatest; r is H u - mu u. */
-KERNEL void lift_bounds(const Model *e, const double *mu, const double *margin, const double *u,
-                        const double *r, double *bounds)
+/* Narrows the range of c, held as its least value and minus its greatest, to a + c b >= 0. */
+INLINE void require(double *range, double a, double b)
 {
-    int64_t n = points(e->block);
+    if (b > 0 && -a > range[0] * b)
+        range[0] = -a / b;
+    if (b <= 0 && a < range[1] * b)
+        range[1] = b < 0 ? a / b : INFINITY;
+}
+
+/* For each component of a real u, the c for which u + c x and (H - mu + margin)(u + c x) are
+ * positive everywhere. r is H u - mu u, and y is (H - mu + margin) x; without them x is 1. */
+KERNEL void lift_bounds(const Model *e, const double *mu, const double *margin, const double *u,
+                        const double *r, const double *x, const double *y, double *ranges)
+{
     Row rho[e->components], w;
     EACH_PIECE(e->block, p) {
         densities(rho, e, u, p);
         for (int64_t c = 0; c < e->components; c++) {
-            const double *uc = u + c * n + p.at, *rc = r + c * n + p.at;
-            double low = bounds[2 * c], high = bounds[2 * c + 1];
+            int64_t at = c * points(e->block) + p.at;
+            double range[2] = {ranges[2 * c], ranges[2 * c + 1]};
             contact(w, e, rho, c, p.m);
             add_local(w, e, rho[c], c, p, mu[c] - margin[c]);
             for (int64_t k = 0; k < p.m; k++) {
-                double deficit = -(rc[k] + margin[c] * uc[k]);
-                if (-uc[k] > low)
-                    low = -uc[k];
-                if (w[k] > 0 && deficit > low * w[k])
-                    low = deficit / w[k];
-                if (w[k] <= 0 && deficit > -high * w[k])
-                    high = w[k] < 0 ? -deficit / w[k] : INFINITY;
+                require(range, u[at + k], x ? x[at + k] : 1);
+                require(range, r[at + k] + margin[c] * u[at + k], y ? y[at + k] : w[k]);
             }
-            bounds[2 * c] = low, bounds[2 * c + 1] = high;
+            memcpy(ranges + 2 * c, range, sizeof range);
         }
     }
 }

@@ -66,7 +66,7 @@ void line_remainder(const Model *e, const double *u, const double *h, const doub
 void sobolev_weight(const Model *e, const double *mu, const double *floor, const double *u,
                     const double *bias, double *weight);
 void lift_bounds(const Model *e, const double *mu, const double *margin, const double *u,
-                 const double *r, double *bounds);
+                 const double *r, const double *x, const double *y, double *ranges);
 void dots(int64_t components, int64_t n, const double *x, const double *y, double *sums);
 void update(int64_t components, int64_t n, double *out, const double *a, const double *x,
             const double *b, const double *y);

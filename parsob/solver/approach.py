@@ -37,10 +37,7 @@ def from_case(run: Run, earlier: StoredField | None) -> Iterate:
     if state.energy.parts == 1 and solver.method != "paper":
         state.try_modulus()
     run.report("start", state)
-    if is_free(run):
-        minimise(run, state, COARSE)
-        _recentre(run, state)
-    return state
+    return _centred(run, state)
 
 
 def from_checkpoint(run: Run, field: StoredField) -> Iterate:
@@ -56,7 +53,9 @@ def from_checkpoint(run: Run, field: StoredField) -> Iterate:
     start.stored(state, field)
     state.settle()
     run.report("start", state)
-    return state if run.case.solver.method == "paper" else _ascent(run).climb(ladder, state)
+    if run.case.solver.method != "paper":
+        state = _ascent(run).climb(ladder, state)
+    return _centred(run, state) if run.case.solver.start != "auto" else state
 
 
 def from_own_start(run: Run, unfinished: StoredField | None = None) -> Iterate:
@@ -89,12 +88,15 @@ def _ascent(run: Run) -> Ascent:
     return Ascent(run, start.compact if is_attractive(run.case.gas) else start.thomas_fermi, sound)
 
 
-def _recentre(run: Run, state: Iterate) -> None:
+def _centred(run: Run, state: Iterate) -> Iterate:
     """A free droplet or soliton may form anywhere, and nothing would move it to the middle."""
+    if not is_free(run):
+        return state
+    minimise(run, state, COARSE)
     grid = state.grid
     # On a periodic axis the mean is right only once the peak is off the seam.
     for middle in (_peak, lambda state: moments(state).mean[0]):
-        offset = middle(state) - run.mesh.center
+        offset = middle(state) - [sum(axis.ends) / 2 for axis in grid.axes]
         moved = tuple(
             replace(a, origin=a.origin + x) for a, x in zip(grid.axes, offset, strict=True)
         )
@@ -102,6 +104,7 @@ def _recentre(run: Run, state: Iterate) -> None:
             state.u.copy(state.r)
             interpolate(grid, state.r, shifted, state.u, taps=8)
         state.settle()
+    return state
 
 
 def _peak(state: Iterate) -> np.ndarray:

@@ -9,7 +9,6 @@ from mpi4py import MPI
 
 from parsob.case.model import Case
 from parsob.energy.kind import is_attractive, is_convex, past_townes
-from parsob.mesh import Mesh
 from parsob.runtime.collective import on_root
 from parsob.solution import Checkpoint, Solution, StoredField, Watcher
 from parsob.solver import approach
@@ -52,9 +51,8 @@ def find_ground_state(
             )
             answer = _solve(run, start, checkpoint)
             refinement = Refinement(run)
-            while is_automatic(case) and (mesh := _better_mesh(run, refinement, answer)):
-                run.aim(mesh)
-                answer = _solve_again(run, answer)
+            while is_automatic(case) and (better := _on_better_grid(run, refinement, answer)):
+                answer = better
             with run.checking():
                 summary = _summary(run, answer, refinement)
             return run.solution(answer.state, summary)
@@ -73,15 +71,11 @@ def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -
         start is None and run.case.solver.start == "auto" and run.case.solver.method == "fast"
     )
     lost = answer.status in ("collapsed", "unbound") or (
-        binding.is_droplet(run)
-        and answer.status == "converged"
-        and not binding.holds_itself(answer.state)
+        binding.is_droplet(run) and not binding.holds_itself(answer.state)
     )
     if lost and is_attractive(run.case.gas) and not own_start and not past_townes(run.case):
         # The user's start may just have missed the basin of a state that exists.
-        run.watcher.note(
-            f"From this start the gas ends {answer.status}; trying parsob's own start."
-        )
+        run.watcher.note("From this start the gas finds no bound state; trying parsob's own start.")
         return _finish(run, approach.from_own_start(run))
     return answer
 
@@ -96,7 +90,9 @@ def _finish(run: Run, state: Iterate) -> Answer:
                 return Answer(state, *failure)
             if shortfall:
                 return Answer(state, "not converged", shortfall)
-            minimum = is_minimum(run, state)
+            # A natural boundary attracts a free droplet, which is wanted in the middle.
+            drifts = binding.is_free(run) and "natural" in case.grid.boundary
+            minimum = None if drifts else is_minimum(run, state)
             if minimum is False:
                 continue
             errors = accuracy.estimate(run, state)
@@ -112,17 +108,22 @@ def _finish(run: Run, state: Iterate) -> Answer:
     )
 
 
-def _better_mesh(run: Run, refinement: Refinement, answer: Answer) -> Mesh | None:
-    if answer.errors is None:
-        return refinement.after_spike() if binding.may_be_too_coarse(answer.state) else None
-    return refinement.next_mesh(answer.errors)
-
-
-def _solve_again(run: Run, last: Answer) -> Answer:
-    if last.errors is None:
+def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | None:
+    """A finer or wider grid goes on from the last state, unless that state is in doubt."""
+    state, errors = last.state, last.errors
+    if errors is None:
+        coarse = binding.may_be_too_coarse(state)
+        fresh = refinement.after_spike(collapsed=last.status == "collapsed") if coarse else None
+    else:
+        fresh = refinement.with_missed_well(state.mu + state.energy.potential.minimum)
+    mesh = fresh or (errors and refinement.next_mesh(errors))
+    if not mesh:
+        return None
+    run.aim(mesh)
+    if fresh or binding.is_free(run):  # which a coarse grid may have pinned off centre
         state = approach.from_own_start(run)
     else:
-        state = run.keep(carry(run, last.state, run.target.grid))
+        state = run.keep(carry(run, state, run.target.grid))
         run.report("start", state)
     last.state.destroy()
     return _finish(run, state)

@@ -7,9 +7,11 @@ import math
 import numpy as np
 
 from parsob.mesh import Mesh
+from parsob.runtime.collective import on_root
 from parsob.solver.checks.accuracy import Errors
+from parsob.solver.checks.binding import is_free
 from parsob.solver.run import Run
-from parsob.solver.survey import mesh_around
+from parsob.solver.survey import mesh_around, unexplored
 
 _MOST_GRIDS = 12
 _MODEST = 2**22  # points worth spending on an accuracy that is out of reach anyway
@@ -20,7 +22,7 @@ class Refinement:
     def __init__(self, run: Run) -> None:
         self.run, self.case = run, run.case
         self.shortfall: str | None = None  # why the accuracy was not met
-        self._spikes = 0
+        self._spikes, self._explored = 0, False
         self._tried: list[tuple[np.ndarray, np.ndarray]] = []
 
     def next_mesh(self, errors: Errors) -> Mesh | None:
@@ -53,11 +55,20 @@ class Refinement:
             )
         return wanted
 
-    def after_spike(self) -> Mesh | None:
-        """A cloud near collapse is narrower than V alone suggests: look twice more, closer."""
+    def with_missed_well(self, mu: np.ndarray) -> Mesh | None:
+        """A gas that never meets a face cannot tell of a better well beyond it, but V can."""
+        run = self.run
+        if self.case.grid.half_width is not None or self._explored:
+            return None
+        self._explored = True
+        box = on_root(run.comm, unexplored, self.case, run.mesh, mu)
+        return None if box is None else mesh_around(self.case, box, np.array(run.mesh.spacing))
+
+    def after_spike(self, *, collapsed: bool) -> Mesh | None:
+        """A cloud near collapse is narrower than V suggests. A collapse gets two closer looks."""
         mesh = self.run.mesh
         self._spikes += 1
-        if self._spikes > 2 or self.case.grid.points is not None:
+        if (collapsed and self._spikes > 2) or self.case.grid.points is not None:
             return None
         box = np.array(mesh.center)[:, None] + np.outer(mesh.half_width, [-1, 1])
         wanted = mesh_around(self.case, box, np.array(mesh.spacing) / 2)
@@ -91,6 +102,8 @@ class Refinement:
                     further = 1.1 * face.length * math.log(face.error / each)
                     limited = min(max(further, 0.1 * half[face.axis]), 2 * half[face.axis])
                     growth[face.axis, (face.side + 1) // 2] = limited
+        if is_free(self.run):  # which has no side of its own
+            growth[:] = growth.max()
         return np.array(mesh.center)[:, None] + (half[:, None] + growth) * [-1, 1]
 
     def _spacing(self, errors: Errors, allowed: float) -> np.ndarray:

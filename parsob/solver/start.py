@@ -147,7 +147,7 @@ def compact(state: Iterate) -> None:
 def _deepest(energy: Energy) -> tuple[float, ...]:
     """Of V's lowest points, the one nearest to the box's centre; that centre if V is flat."""
     grid = energy.grid
-    middle = tuple(axis.origin + axis.width / 2 for axis in grid.axes)
+    middle = tuple(sum(axis.ends) / 2 for axis in grid.axes)
     if energy.potential.flat:
         return middle
     best: tuple[float, float, tuple[float, ...]] = (np.inf, np.inf, ())

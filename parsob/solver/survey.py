@@ -13,7 +13,7 @@ from parsob.energy.kind import can_collapse, is_attractive
 from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES, Mesh
 from parsob.solver.scales import cloud_energies, gaussian_width, histogram
-from parsob.solver.wells import Landscape, outruns_trap
+from parsob.solver.wells import Landscape, Well, outruns_trap
 
 _SAMPLES = {1: 1025, 2: 97, 3: 33}
 _MOST = {1: 1024, 2: 256, 3: 128}  # more points must be justified by an error estimate
@@ -72,17 +72,43 @@ def _cloud(case: Case, c: int) -> tuple[np.ndarray, np.ndarray]:
         box = np.array(grid.center)[:, None] + np.outer(grid.half_width, [-1, 1])
         land.limits = box
         return box, _fit(case, c, land, box, [], bounded=True)[1]
-    wells = land.wells()
-    wells[0] = land.descend(wells[0])._replace(size=wells[0].size)
-    box = wells[0].point[:, None] + np.outer(wells[0].size, [-2, 2])
-    held = [wells[0].point]
-    box, spacing, level = _fit(case, c, land, box, held)
-    for well in wells[1:]:
-        outside = np.any((well.point < box[:, 0]) | (well.point > box[:, 1]))
-        if outside and well.hoped < level and (found := land.descend(well)).hoped < level:
-            held.append(found.point)
-            box, spacing, level = _fit(case, c, land, _hull([*box.T, found.point]), held)
+    first = land.wells[0]
+    box, spacing, level = _fit_well(case, c, land, land.descend(first)._replace(size=first.size))
+    return _with_other_wells(case, c, land, box, spacing, level)
+
+
+def unexplored(case: Case, mesh: Mesh, mu: np.ndarray) -> np.ndarray | None:
+    """A larger box, if V falls below a solution's mu in a well that this one does not hold."""
+    box = wanted = np.array(mesh.center)[:, None] + np.outer(mesh.half_width, [-1, 1])
+    with np.errstate(all="ignore"):
+        for c, level in enumerate(mu):
+            land = Landscape(case, c, _SAMPLES[len(box)])
+            wanted, _ = _with_other_wells(case, c, land, wanted, np.array(mesh.spacing), level)
+    return wanted if np.any(np.ptp(wanted, axis=1) > 1.05 * np.ptp(box, axis=1)) else None
+
+
+def _with_other_wells(
+    case: Case, c: int, land: Landscape, box: np.ndarray, spacing: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each well below the level gets room of its own: a shallow, wide one may hold the gas."""
+    seen: list[np.ndarray] = []
+    for well in land.wells:
+        central = np.all(abs(well.point - box.mean(axis=1)) < 0.25 * np.ptp(box, axis=1))
+        known = any(np.all(abs(point - well.point) <= well.size) for point in seen)
+        if well.hoped < level and not central and not known:
+            bottom = land.descend(well)
+            seen.append(bottom.point)
+            if bottom.depth < level:
+                own, fine, _ = _fit_well(case, c, land, bottom._replace(size=well.size), level)
+                box, spacing = _hull([*box.T, *own.T]), np.minimum(spacing, fine)
     return box, spacing
+
+
+def _fit_well(
+    case: Case, c: int, land: Landscape, well: Well, given: float = math.inf
+) -> tuple[np.ndarray, np.ndarray, float]:
+    box = well.point[:, None] + np.outer(well.size, [-2, 2])
+    return _fit(case, c, land, box, [well.point], given=given)
 
 
 def _hull(points: Sequence[np.ndarray]) -> np.ndarray:
@@ -97,8 +123,9 @@ def _fit(
     held: list[np.ndarray],
     *,
     bounded: bool = False,
+    given: float = math.inf,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Grows and shrinks the box until it just holds the cloud; also the level that it fills."""
+    """Grows and shrinks the box until it holds the cloud up to its level, or the one `given`."""
     gas, dimension, folds = case.gas, len(box), folds_needed(case)
     binds = is_attractive(gas) and not can_collapse(case)
     own = gaussian_width(gas, dimension, 0.0, 1e-4, 1e4) if binds else math.inf
@@ -116,13 +143,14 @@ def _fit(
         cell = np.prod([x[1] - x[0] for x in axes])
         mu, zero_point = cloud_energies(histogram(values - bottom) * cell, gas, c, dimension)
         height = math.hypot(1.05 * mu, dimension * zero_point)
+        height = given - bottom if bottom < given < math.inf else height
         level = bottom + height
         wanted, spacing = box.copy(), np.zeros(dimension)
         for a, x in enumerate(axes):
             valley = values.min(axis=tuple(b for b in range(dimension) if b != a))
             wanted[a], spacing[a] = _reach(x, 2 * gas.mass[c] * (valley - level), folds)
             if np.ptp(valley) == 0 and own < math.inf:
-                wanted[a] = x.mean() + np.array([-1, 1]) * own * folds
+                wanted[a] = x.mean() + np.array([-1, 1]) * _extent(case, own)
             elif (
                 own == math.inf
                 and not bounded
@@ -151,10 +179,19 @@ def _fit(
         if inside and np.all(np.ptp(wanted, axis=1) > (0.5 if attempt < 60 else 0) * width.ravel()):
             break
         if own < math.inf and np.ptp(wanted, axis=1).max() > _FARTHEST:
-            wanted = _hull(held) + np.array([-1, 1]) * own * folds
+            wanted = _hull(held) + np.array([-1, 1]) * _extent(case, own)
             break
         box = wanted + 0.15 * np.ptp(wanted, axis=1, keepdims=True) * [-1, 1]
     return wanted, spacing, level
+
+
+def _extent(case: Case, width: float) -> float:
+    """Of a gas that holds itself. A large droplet has a flat top, and a short tail beyond it."""
+    gas, dimension = case.gas, case.grid.dimension
+    density = sum(gas.particles) / (2 * math.pi * width**2) ** (dimension / 2)
+    binding = 0.5 * abs(np.min(gas.g)) * density * min(gas.mass)
+    tail = min(width, 1 / math.sqrt(binding)) if binding else width
+    return 1.5 * (width - tail) + tail * folds_needed(case)
 
 
 def _reach(x: np.ndarray, barrier: np.ndarray, folds: float) -> tuple[np.ndarray, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ class Landscape:
             values = values - self._flinging * (x * x + y * y)
         return axes, np.where(np.isfinite(values), values, np.inf)
 
+    @cached_property
     def wells(self) -> list[Well]:
         """The deepest first. Never empty: a V without wells gets one at the origin."""
         found = [

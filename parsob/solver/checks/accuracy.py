@@ -9,6 +9,7 @@ import numpy as np
 from parsob.energy.functional import WIDEST
 from parsob.energy.kind import is_attractive
 from parsob.mesh import AXIS_NAMES
+from parsob.solver.checks.binding import is_free
 from parsob.solver.checks.roughness import roughness
 from parsob.solver.checks.walls import Face, faces
 from parsob.solver.iterate import Iterate
@@ -68,14 +69,12 @@ def estimate(run: Run, state: Iterate) -> Errors:
     # mu is dE/dN, and as N grows the cloud's edge sweeps over the points. Moving the grid shows
     # the first harmonic of that; where it cannot move, all of it must be bounded.
     squares = np.array([axis.spacing**2 for axis in state.grid.axes])
-    sharpness = squares * max(energy.mass * abs(measure.share("interaction")))
-    order = 2 if energy.paper else energy.order
-    cloud += (
-        stencil
-        * sharpness
-        * np.where(movable, 3 * sharpness / (10 + sharpness), 20)
-        * (order / 12) ** 1.5
-    )
+    mean_field = sum(abs(measure.share(term)) for term in ("interaction", "lhy", "quintic"))
+    sharpness = squares * max(energy.mass * mean_field)
+    unseen = np.where(movable, 3 * sharpness / (10 + sharpness), 20)
+    if is_free(run):  # it moves along with the grid; a curved edge averages the sweep out
+        unseen[:] = 80 / 4 ** (len(squares) - 1)
+    cloud += stencil * sharpness * unseen * ((2 if energy.paper else energy.order) / 12) ** 1.5
     for face in touched:
         cloud[face.axis] += face.layer
     rounding = 4e-16 * abs(energy.potential.minimum).max()

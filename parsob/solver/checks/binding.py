@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from parsob.case.model import Case
+from parsob.energy.functional import WIDEST
 from parsob.energy.kind import TOWNES, can_collapse, is_attractive, past_townes
-from parsob.grid.axis import Axes, Axis
+from parsob.grid.axis import Axis
 from parsob.runtime.collective import on_root
 from parsob.solver.checks.walls import Face
 from parsob.solver.iterate import Iterate
 from parsob.solver.minimise import Goal, minimise
 from parsob.solver.run import Run
+from parsob.solver.scales import gaussian_width
 from parsob.solver.start import compact
 from parsob.solver.summary import moments
 from parsob.solver.wells import outruns_trap
@@ -96,32 +98,32 @@ def holds_itself(state: Iterate) -> bool:
 
 
 def evaporation(run: Run, state: Iterate) -> Failure | None:
-    """Where the box takes part in holding a droplet, wider boxes decide."""
-    if not is_droplet(run) or holds_itself(state):
+    """Near the threshold the faintest wall tips the balance, so a grid of its own decides."""
+    if not is_droplet(run) or (state.measure.energy < 0 and holds_itself(state)):
         return None
-    for factor in (2, 4):
-        with run.iterate(run.grid(_widened(state.grid.axes, factor))) as free:
+    dimension = len(state.grid.axes)
+    box = max(axis.width for axis in state.grid.axes)
+    width = gaussian_width(run.case.gas, dimension, 0.0, 1e-4 * box, 2 * box)
+    for widths, cells in ((10, 64), (30, 96 if dimension == 3 else 256)):
+        axis = Axis("wall", cells, -widths * width, 2 * widths * width, cells)
+        with run.iterate(run.grid((axis,) * dimension), WIDEST) as free:
             compact(free)
             free.settle()
-            minimise(run, free, Goal(1e-5, finest=False, most_steps=300, silent=True))
+            minimise(run, free, Goal(1e-6, finest=False, most_steps=300, silent=True))
             if holds_itself(free) and not is_spike(free):
-                return None
-            if free.mu[0] > 0 and state.mu[0] > 0:
+                if state.measure.share("kinetic")[0] > 0.6 * free.measure.share("kinetic")[0]:
+                    return None
+                return "not converged", (
+                    "These atoms bind into a droplet, but on this grid they have spread over the "
+                    "box. Raise grid.half_width and grid.points, or leave both out. If the box is "
+                    "meant to be the trap, set trap.box = true."
+                )
+            if free.mu[0] > 0 and dimension == 3:  # there a droplet ends abruptly, and never wide
                 break
     return "unbound", (
         "The atoms are too few to bind into a droplet, and only the box holds them. Raise "
         "gas.particles, or add a trap."
     )
-
-
-def _widened(axes: Axes, factor: int) -> Axes:
-    most = {1: 4096, 2: 256, 3: 80}[len(axes)]
-    wide = []
-    for axis in axes:
-        (low, high), cells = axis.ends, min(factor * axis.cells, most)
-        origin = (low + high - factor * (high - low)) / 2
-        wide.append(Axis("wall", cells, origin, factor * (high - low), cells))
-    return tuple(wide)
 
 
 def metastability(run: Run, state: Iterate) -> list[str]:

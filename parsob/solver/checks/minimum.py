@@ -33,15 +33,19 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
     if state.energy.paper is not None:  # which has spurious states below the true one
         return False if state.energy.parts == 1 and state.try_modulus() else None
     convex = is_convex(run.case)
-    if convex and state.energy.parts == 1 and _has_positive_witness(state):
+    real = convex and state.energy.parts == 1
+    margin = max(MARGIN, 10 * state.residual) * state.measure.scale
+    if real and _is_witness(state, margin):
         return True
     # A lower mode of H decays at least as fast as u, so the cloud's window holds it.
-    grid = run.grid(narrowed(run, state, state.grid.axes, 1e-5) if convex else state.grid.axes)
+    grid = run.grid(narrowed(run, state, state.grid.axes, 1e-8) if convex else state.grid.axes)
     with Owner() as work:
         near = state if grid is state.grid else work.keep(carry(run, state, grid))
+        if real and _finds_witness(run, near, margin):
+            return True
         way_down = work.keep(grid.vector())
-        margin = max(10 * state.residual, 1e-7 if convex else SADDLE_MARGIN)
-        positive = _is_positive(run, near, margin, way_down, frozen=convex)
+        shift = max(10 * state.residual, 1e-7 if convex else SADDLE_MARGIN)
+        positive = _is_positive(run, near, shift, way_down, frozen=convex)
         if positive is not False:
             return positive
 
@@ -63,18 +67,32 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
         return False if state.measure.energy < before - 1e-14 * state.scale else None
 
 
-def _has_positive_witness(state: Iterate) -> bool:
+def _is_witness(state: Iterate, margin: np.ndarray, *lift: PETSc.Vec) -> bool:
     """Barta: a positive f with (H - mu + margin) f >= 0 everywhere gives lambda >= mu - margin.
 
-    u itself would do but for the noise in its tails, so f is u lifted by a constant.
+    u itself would do but for the noise in its tails, so f is u plus some of a lift: a constant,
+    or the given x, followed by (H - mu + margin) x.
     """
-    margin = max(MARGIN, 10 * state.residual) * state.measure.scale
-    bounds = np.tile([0.0, -np.inf], (len(margin), 1))
+    ranges = np.tile([0.0, -np.inf], (len(margin), 1))
+    x, y = [each.array_r for each in lift] or (None, None)
     native.lift_bounds(
-        state.energy.model, state.mu, margin, state.u.array_r, state.r.array_r, bounds
+        state.energy.model, state.mu, margin, state.u.array_r, state.r.array_r, x, y, ranges
     )
-    least, most = state.grid.max(bounds).T * [[1], [-1]]
+    least, most = state.grid.max(ranges).T * [[1], [-1]]
     return bool(np.all(least < most))
+
+
+def _finds_witness(run: Run, state: Iterate, margin: np.ndarray) -> bool:
+    """Where zero-point energy alone keeps the gas out, as at a cigar's ends, a constant fails.
+
+    The Hessian's inverse of a constant serves, and is far cheaper than that of H - mu.
+    """
+    with Owner() as work:
+        x, y = work.keep(state.grid.vector()), work.keep(state.grid.vector())
+        y.set(1.0)
+        _solve(run, state, y, x, 0.5, margin, frozen=False)
+        state.energy.hessian(state.u, state.mu - margin, x, y, frozen=True)
+        return _is_witness(state, margin, x, y)
 
 
 def _is_positive(
@@ -85,6 +103,30 @@ def _is_positive(
     Until conjugate gradients meet negative curvature, they cannot shrink the residual's part along
     a negative mode. So if they converge from a random field, which has such a part, there is none.
     """
+    with Owner() as work:
+        probe, solution = work.keep(state.grid.vector()), work.keep(state.grid.vector())
+        fill_random(state.grid, probe, run.case.solver.seed + 1)
+        if not frozen:  # H's lowest mode is positive, and so has a large part in a positive field
+            probe.shift(-0.5)
+        shift, share = margin * state.measure.scale, 0.1 if frozen else 0.01
+        return _solve(run, state, probe, solution, share, shift, frozen=frozen, way_down=way_down)
+
+
+def _solve(
+    run: Run,
+    state: Iterate,
+    b: PETSc.Vec,
+    x: PETSc.Vec,
+    share: float,
+    shift: np.ndarray,
+    *,
+    frozen: bool,
+    way_down: PETSc.Vec | None = None,
+) -> bool | None:
+    """On the tangent space, until the residual is `share` of a typical entry of b.
+
+    False if it met negative curvature, None if it ran out of iterations.
+    """
     grid = state.grid
     with Owner() as work:
         metric = work.keep(AdaptedMetric(state, "check_"))
@@ -92,22 +134,20 @@ def _is_positive(
         solver = work.keep(
             TangentSolver(PETSc.KSP().create(grid.comm), metric, run.watcher.should_stop)
         )
-        solver.hessian.shift, solver.hessian.frozen = margin * state.measure.scale, frozen
-        solver.hessian.way_down = way_down
-        probe, solution = work.keep(grid.vector()), work.keep(grid.vector())
-        fill_random(grid, probe, run.case.solver.seed + 1)
-        if not frozen:  # H's lowest mode is positive, and so has a large part in a positive field
-            probe.shift(-0.5)
-        (overlap,) = grid.sum(metric.components.dots((state.u, probe)))
-        metric.components.update(probe, 1.0, probe, -overlap / state.measure.norm, state.u)
-        # A random field's part along any one mode is about 1 / sqrt(n) of it.
-        share = (0.1 if frozen else 0.01) / math.sqrt(grid.vector_sizes[1])
-        solver.ksp.setTolerances(rtol=share, max_it=_MOST_LINEAR)
-        solver.ksp.solve(probe, solution)
+        solver.hessian.shift, solver.hessian.frozen, solver.hessian.way_down = (
+            shift,
+            frozen,
+            way_down,
+        )
+        enough = share * b.norm() / math.sqrt(grid.vector_sizes[1])
+        (overlap,) = grid.sum(metric.components.dots((state.u, b)))
+        metric.components.update(b, 1.0, b, -overlap / state.measure.norm, state.u)
+        solver.ksp.setTolerances(rtol=0.0, atol=enough, max_it=_MOST_LINEAR)
+        solver.ksp.solve(b, x)
         run.poll()
-        if solver.hessian.curves_down:
-            return False
-        return solver.ksp.getResidualNorm() <= share * probe.norm() or None
+        return (
+            False if solver.hessian.curves_down else solver.ksp.getResidualNorm() <= enough or None
+        )
 
 
 def _mix_in(state: Iterate, lower: PETSc.Vec) -> None:

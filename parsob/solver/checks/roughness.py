@@ -11,6 +11,7 @@ from parsob.solver.iterate import Iterate
 _WIDTHS = 12  # interpolation through 2, 4, ... 24 points
 _PROBES = 4  # each takes every fourth line, and looks at another place within the cells
 _BATCH = 2**15
+_EXTRAPOLATION = np.array([-1, 8, -28, 56, -70, 56, -28, 8])  # from eight values to the next
 
 
 def roughness(state: Iterate) -> np.ndarray:
@@ -105,26 +106,30 @@ def _weighted_defects(
 def _sampled(
     state: Iterate, potential: Potential, a: int, index: list[np.ndarray], line: np.ndarray
 ) -> np.ndarray:
-    """V with axis `a` first, and NaN where it is not known."""
-    axes = state.grid.axes
-    x = axes[a].coordinates(line)
-    low, high = axes[a].ends
-    if axes[a].boundary == "periodic" and not potential.on_grid:
-        x = low + (x - low) % (high - low)
+    """V with axis `a` first. Where it is not known, a polynomial carries it on."""
+    axes, axis = state.grid.axes, state.grid.axes[a]
+    x = axis.coordinates(line)
+    if axis.boundary == "periodic":
+        x = axis.coordinates(line % axis.cells)
     first, last = potential.extent[a]
     known = (x >= first) & (x <= last)
-    if potential.on_grid:  # which gives only unbroken runs of its own points
-        known = (line >= 0) & (line < axes[a].size)
-        runs = [np.arange(i[0], i[-1] + 1) for i in index]
-    else:
-        runs = index
-    points = [axis.coordinates(run) for axis, run in zip(axes, runs, strict=True)]
-    points[a] = x[known]
-    sampled = potential(points)
+    if potential.on_grid:
+        known = (line >= 0) & (line < axis.size) | (axis.boundary == "periodic")
+    # An array gives only unbroken runs of its own points.
+    runs = [np.arange(i[0], i[-1] + 1) if potential.on_grid else i for i in index]
+    points = [each.coordinates(run) for each, run in zip(axes, runs, strict=True)]
+    pieces = np.split(x[known], np.flatnonzero(np.diff(x[known]) < 0) + 1)
+    sampled = np.concatenate(
+        [potential([*points[:a], p, *points[a + 1 :]]) for p in pieces], axis=a
+    )
     for b, (i, run) in enumerate(zip(index, runs, strict=True)):
         if b != a and run.size > i.size:
             sampled = sampled.take(i - i[0], axis=b)
     sampled = np.moveaxis(sampled, a, 0)
     values = np.full((line.size, *sampled.shape[1:]), np.nan)
     values[known] = np.minimum(sampled, 1e100)
+    for ends, seen in ((values, known), (values[::-1], known[::-1])):
+        end = np.flatnonzero(seen).max(initial=-1)
+        for k in range(end + 1, line.size if end >= _EXTRAPOLATION.size else 0):
+            ends[k] = np.tensordot(_EXTRAPOLATION, ends[k - _EXTRAPOLATION.size : k], 1)
     return values

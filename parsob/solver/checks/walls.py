@@ -43,7 +43,7 @@ def faces(state: Iterate) -> list[Face]:
                 pressure, axis = push / grid.axes[a].spacing, grid.axes[a]
                 if pressure * axis.spacing * axis.cells > 1e-14 * state.measure.scale[c]:
                     _, point = max(rank[k][c] for rank in every)
-                    role, length, response = _beyond(state, c, a, side, point)
+                    role, length, response = _beyond(state, c, a, side, point, float(push))
                     error = float(pressure * length * response)
                     found.append(Face(a, side, role, length, float(push), error, float(layer)))
     return grid.comm.bcast(found)
@@ -80,7 +80,7 @@ def _touch(
 
 
 def _beyond(
-    state: Iterate, c: int, a: int, side: int, point: tuple[int, ...]
+    state: Iterate, c: int, a: int, side: int, point: tuple[int, ...], push: float
 ) -> tuple[str, float, float]:
     """The face's role, the tail's length, and the ratio of mu's error to that of E/N."""
     case, axis = state.energy.case, state.grid.axes[a]
@@ -96,6 +96,9 @@ def _beyond(
     # meant to hold the cloud. Unless the gas holds itself, the box does.
     level = abs(far.min() - bottom) <= 0.05 * abs(bottom) + 1e-12 * abs(mu)
     self_bound = bottom > 0 and is_attractive(case.gas) and not can_collapse(case)
+    # A soliton as wide as its ring is a state of the ring, not one cut short by it.
+    if not axis.walled and not case.gas.lhy and not case.gas.quintic:
+        self_bound &= push * axis.cells < 0.05 * bottom
     ring = far.min() < 0 and axis.boundary == "periodic"
     if case.trap.box is None and (level or ring) and not self_bound:
         return "trap", 0.0, 0.0
