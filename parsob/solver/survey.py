@@ -83,6 +83,12 @@ def unexplored(case: Case, mesh: Mesh, mu: np.ndarray) -> np.ndarray | None:
     with np.errstate(all="ignore"):
         for c, level in enumerate(mu):
             land = Landscape(case, c, _SAMPLES[len(box)])
+            if any(
+                np.any(abs(w.point - mesh.center) > 0.25 * np.ptp(box, axis=1))
+                for w in land.wells
+                if w.hoped < level
+            ):
+                wanted = _hull([*wanted.T, *_fit(case, c, land, box, [], given=level)[0].T])
             wanted, _ = _with_other_wells(case, c, land, wanted, np.array(mesh.spacing), level)
     return wanted if np.any(np.ptp(wanted, axis=1) > 1.05 * np.ptp(box, axis=1)) else None
 
@@ -93,9 +99,9 @@ def _with_other_wells(
     """Each well below the level gets room of its own: a shallow, wide one may hold the gas."""
     seen: list[np.ndarray] = []
     for well in land.wells:
-        central = np.all(abs(well.point - box.mean(axis=1)) < 0.25 * np.ptp(box, axis=1))
+        inside = np.all(abs(well.point - box.mean(axis=1)) < 0.45 * np.ptp(box, axis=1))
         known = any(np.all(abs(point - well.point) <= well.size) for point in seen)
-        if well.hoped < level and not central and not known:
+        if well.hoped < level and not inside and not known:
             bottom = land.descend(well)
             seen.append(bottom.point)
             if bottom.depth < level:
