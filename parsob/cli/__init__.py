@@ -6,6 +6,7 @@ Only the chosen command's module is loaded, and none loads NumPy or MPI before i
 from __future__ import annotations
 
 import argparse
+import gc
 import sys
 import time
 from collections.abc import Sequence
@@ -44,6 +45,7 @@ _EXIT_STATUSES = """exit status:
 def main(argv: Sequence[str] | None = None) -> int:
     streams.prepare()
     one_thread_from_the_start()
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except (Exception, KeyboardInterrupt) as caught:
@@ -52,6 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return exit_status(error)
     finally:
         streams.finish()
+        gc.freeze()  # spares the exit a last sweep over all of them
 
 
 class _Parser(argparse.ArgumentParser):

@@ -13,7 +13,7 @@ from parsob.solver.options import default_options
 from parsob.solver.sobolev import Metric
 
 Reason = PETSc.SNES.ConvergedReason
-_MOST_LINEAR = 400
+_MOST_LINEAR = 1500
 
 
 class Newton(Owner):
