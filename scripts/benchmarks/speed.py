@@ -202,5 +202,5 @@ def draw(bench: Bench, path: Path) -> None:
     )
     axes.set_xlim(left=10 ** math.floor(math.log10(min(ours))))
     axes.invert_yaxis()
-    axes.legend()
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False)
     figure.savefig(path, dpi=110)
