@@ -23,6 +23,11 @@ class Mesh:
         return tuple(2 * w / n for w, n in zip(self.half_width, self.points, strict=True))
 
     @property
+    def box(self) -> np.ndarray:
+        """[axis, low or high]"""
+        return np.array(self.center)[:, None] + np.outer(self.half_width, [-1, 1])
+
+    @property
     def axes(self) -> tuple[np.ndarray, ...]:
         return tuple(
             c - w + 2 * w * np.arange(n) / n

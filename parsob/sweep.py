@@ -19,8 +19,8 @@ from parsob.case.messages import printable
 from parsob.case.vary import identity
 from parsob.errors import InputError, MachineError, ParsobError
 from parsob.job import Job
-from parsob.output.atomic import _lock, atomic_write, explained
-from parsob.output.destination import Destination, _keep
+from parsob.output.atomic import atomic_write, explained, try_lock
+from parsob.output.destination import Destination, keep_earlier
 from parsob.output.sweep_table import Row, SweepTable, stored_case
 from parsob.runtime.collective import guarded, highest, on_root, together
 from parsob.runtime.log import Log
@@ -77,7 +77,7 @@ class Sweep:
             with explained(self.table.path):
                 self._folder.mkdir(exist_ok=True)
                 file = stack.enter_context(claim.open("a"))
-            if _lock(file.fileno()) is False:
+            if try_lock(file.fileno()) is False:
                 raise InputError(f"Another sweep is writing {self.table.path}. Name another table.")
             try:
                 if self.results:
@@ -101,7 +101,7 @@ class Sweep:
         path = self.table.path
         if path.is_file() and not overwrite:
             with explained(path):
-                kept = _keep(Path(os.path.realpath(path)))
+                kept = keep_earlier(Path(os.path.realpath(path)))
             self.log.say(f"the earlier {path} is kept as {kept.name}")
         self.table.write()
         self._clear()
@@ -206,7 +206,7 @@ class Sweep:
             with atomic_write(path) as draft:
                 shutil.copyfile(best, draft)
                 if path.exists():
-                    self.log.say(f"the earlier {path} is kept as {_keep(path).name}")
+                    self.log.say(f"the earlier {path} is kept as {keep_earlier(path).name}")
             summary = {**summary, "result": str(path)}
         self.table.record(value, summary, document)
         if best and summary["status"] == "converged":

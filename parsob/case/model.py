@@ -72,6 +72,11 @@ class SolverSpec:
     time_limit: float | None
     checkpoint_every: float
 
+    @property
+    def own_start(self) -> bool:
+        """parsob picks the start. The paper's method brings a random one of its own."""
+        return self.start == "auto" and self.method == "fast"
+
 
 @dataclass(frozen=True)
 class Units:

@@ -53,7 +53,6 @@ SCHEMA: dict[str, dict[str, Any]] = {
         "checkpoint_every": 600,
     },
 }
-TABLES = ("trap.constants", "trap.units")
 UNIT_KEYS = ("length", "energy")
 
 _ALL_KEYS = [f"{section}.{key}" for section, keys in SCHEMA.items() for key in keys]

@@ -71,7 +71,7 @@ class Energy(Owner):
             self.paper = self.keep(PaperKinetic(grid))
         self.halo = family.halo(grid, self.order // 2)
         # The lowest kinetic energy between walls: a scale for a gas that has no other.
-        widths = [axis.cells * axis.spacing for axis in grid.axes]
+        widths = [axis.length for axis in grid.axes]
         self.box_energy = sum(math.pi**2 / (2 * w * w) for w in widths) / self.mass
         self._pointers = np.array([part.ctypes.data for part in potential.values], np.uintp)
         self.model = self._model(self.halo, self.order, case.trap.rotation or 0.0)

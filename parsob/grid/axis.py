@@ -29,6 +29,11 @@ class Axis:
         return self.width / self.divisions
 
     @property
+    def length(self) -> float:
+        """Between the ends; a window's is less than `width`."""
+        return self.cells * self.spacing
+
+    @property
     def walled(self) -> bool:
         return self.boundary == "wall"
 
@@ -39,7 +44,7 @@ class Axis:
     @property
     def ends(self) -> tuple[float, float]:
         low = self.origin + (self.skip - (self.boundary == "natural") / 2) * self.spacing
-        return low, low + self.cells * self.spacing
+        return low, low + self.length
 
     def coordinates(self, index: np.ndarray) -> np.ndarray:
         """Of unknowns; the index may be fractional, or lie beyond the ends."""

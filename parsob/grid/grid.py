@@ -13,7 +13,7 @@ from parsob.grid.axis import Axes, unknowns
 from parsob.grid.layout import bound
 from parsob.grid.owner import Owner
 from parsob.grid.traffic import reduced
-from parsob.runtime.blocks import slabs, within
+from parsob.runtime.blocks import nothing, slabs, within
 from parsob.runtime.collective import together
 from parsob.solution import Block
 
@@ -48,7 +48,7 @@ class Grid(Owner):
                 for n, parts, at in zip(self.sizes, layout, place, strict=True)
             )
         else:
-            self.block = (slice(0, 0),) * len(axes)
+            self.block = nothing(self.sizes)
         self.shape = tuple(part.stop - part.start for part in self.block)
         self.owned = math.prod(self.shape)
         self.vector_sizes = (fields * self.owned, fields * self.points)

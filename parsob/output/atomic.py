@@ -66,7 +66,7 @@ def staged(path: str | os.PathLike[str]) -> Iterator[Path]:
                     shutil.rmtree(other)
         folder.mkdir()
         sign_of_life = os.open(folder, os.O_RDONLY)
-        _lock(sign_of_life)
+        try_lock(sign_of_life)
     try:
         # Open MPI names a semaphore after the file, so the name is new each time too.
         yield folder / f"{token}{Path(path).suffix}"
@@ -117,14 +117,14 @@ def turn_in(folder: Path) -> Iterator[None]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         deadline = time.monotonic() + 2
-        while _lock(descriptor) is False and time.monotonic() < deadline:
+        while try_lock(descriptor) is False and time.monotonic() < deadline:
             time.sleep(0.002)
         yield
     finally:
         os.close(descriptor)
 
 
-def _lock(descriptor: int) -> bool | None:
+def try_lock(descriptor: int) -> bool | None:
     """False if another process holds the lock, and None if there are no locks here."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -138,7 +138,7 @@ def _lock(descriptor: int) -> bool | None:
 def _abandoned(folder: Path, *, same_host: bool) -> bool:
     descriptor = os.open(folder, os.O_RDONLY | os.O_NOFOLLOW)
     try:
-        free = _lock(descriptor)
+        free = try_lock(descriptor)
     finally:
         os.close(descriptor)
     # Some file systems keep locks within a node, so a free one proves nothing of other nodes.

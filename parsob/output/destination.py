@@ -71,7 +71,7 @@ class Destination:
         with turn_in(target.parent):
             there = _identity(target)
             if there not in (None, self._own) and not self._overwrite:
-                kept = _keep(target)
+                kept = keep_earlier(target)
             publish(draft, target)
             if self._own not in (None, there):
                 _discard(target, self._own)
@@ -106,7 +106,7 @@ def _numbered(target: Path, number: int) -> Path:
     return target.with_name(f"{target.stem}.{number}{target.suffix}")
 
 
-def _keep(target: Path) -> Path:
+def keep_earlier(target: Path) -> Path:
     """Gives the file the first free numbered name too, so that its own name is never vacant."""
     for number in itertools.count(1):
         name = _numbered(target, number)

@@ -24,7 +24,7 @@ from parsob.solver.summary import density, moments
 
 def from_case(run: Run, earlier: StoredField | None) -> Iterate:
     solver = run.case.solver
-    if earlier is None and solver.start == "auto" and solver.method != "paper":
+    if earlier is None and solver.own_start:
         return from_own_start(run)
     state = run.keep(run.iterate(run.target.grid))
     if earlier is not None:

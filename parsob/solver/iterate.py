@@ -56,6 +56,11 @@ class Iterate(Owner):
         return float(norm @ self.energy.potential.minimum / norm.sum())
 
     @property
+    def chemical_potential(self) -> np.ndarray:
+        """With min V, which `mu` leaves out."""
+        return self.mu + self.energy.potential.minimum
+
+    @property
     def energy_per_particle(self) -> float:
         return self.measure.energy + self.floor
 

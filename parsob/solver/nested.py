@@ -32,7 +32,7 @@ def carry(run: Run, state: Iterate, grid: Grid, order: int = 0, taps: int = 12) 
     finer = run.iterate(grid, order)
     with event("Interpolate"):
         interpolate(state.grid, state.u, finer.grid, finer.u, taps)
-    finer.mu = state.mu + state.energy.potential.minimum - finer.energy.potential.minimum
+    finer.mu = state.chemical_potential - finer.energy.potential.minimum
     finer.settle()
     return finer
 
@@ -41,7 +41,7 @@ def narrowed(run: Run, state: Iterate, axes: Axes, tolerance: float) -> Axes:
     """The window of `axes` that holds the cloud of `state`."""
     if not has_windows(run.case):
         return axes
-    mu = state.mu + state.energy.potential.minimum - run.target.minimum
+    mu = state.chemical_potential - run.target.minimum
     mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]
     barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in run.target.valleys]
     return window(axes, run.target.grid.axes, barriers, tolerance)

@@ -73,7 +73,7 @@ class Newton(Owner):
             # The phase and other symmetries are null directions only at the solution itself.
             self._linear.hessian.shift = residual * state.measure.scale
         if self._forcing:
-            enough = max(min(0.1, 3 * residual), 0.5 * self._tolerance / max(residual, 1e-300))
+            enough = max(3 * residual, 0.5 * self._tolerance / max(residual, 1e-300))
             self._linear.ksp.setTolerances(rtol=min(enough, 0.1))
 
     def _search_line(self, u: PETSc.Vec, step: PETSc.Vec) -> bool:

@@ -45,10 +45,10 @@ def find_ground_state(
     """Collective. If the watcher asks to stop, the solution's status is "interrupted"."""
     with Run(case, comm, watcher, checkpoint) as run:
         try:
-            resumed = checkpoint is not None and is_automatic(case)
-            run.aim(
-                checkpoint.field.mesh if checkpoint and resumed else on_root(comm, first_mesh, case)
-            )
+            if checkpoint is not None and is_automatic(case):
+                run.aim(checkpoint.field.mesh)
+            else:
+                run.aim(on_root(comm, first_mesh, case))
             answer = _solve(run, start, checkpoint)
             refinement = Refinement(run)
             while is_automatic(case) and (better := _on_better_grid(run, refinement, answer)):
@@ -67,9 +67,7 @@ def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -
         answer = _finish(run, approach.from_checkpoint(run, checkpoint.field))
     else:
         answer = _finish(run, approach.from_case(run, start))
-    own_start = (
-        start is None and run.case.solver.start == "auto" and run.case.solver.method == "fast"
-    )
+    own_start = start is None and run.case.solver.own_start
     lost = answer.status in ("collapsed", "unbound") or (
         binding.is_droplet(run) and not binding.holds_itself(answer.state)
     )
@@ -115,7 +113,7 @@ def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | 
         coarse = binding.may_be_too_coarse(state)
         fresh = refinement.after_spike(collapsed=last.status == "collapsed") if coarse else None
     else:
-        fresh = refinement.with_missed_well(state.mu + state.energy.potential.minimum)
+        fresh = refinement.with_missed_well(state.chemical_potential)
     mesh = fresh or (errors and refinement.next_mesh(errors))
     if not mesh:
         return None

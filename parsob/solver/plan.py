@@ -68,8 +68,7 @@ def working_bytes(case: Case, mesh: Mesh, ranks: int, share: float = 1.0) -> flo
 
 def _window_share(case: Case, mesh: Mesh) -> float:
     axes = axes_of(mesh)
-    own_start = case.solver.start == "auto" and case.solver.method == "fast"
-    if not (own_start and has_windows(case)) or unknowns(axes) < 1e5:
+    if not (case.solver.own_start and has_windows(case)) or unknowns(axes) < 1e5:
         return 1.0
     # A few lines of the grid's own points, as an array can give no others.
     index = [np.unique(np.linspace(0, axis.size - 1, 25).astype(int)) for axis in axes]
@@ -77,9 +76,7 @@ def _window_share(case: Case, mesh: Mesh) -> float:
     if index[-1].size < axes[-1].size:
         return 1.0
     *across, along = (axis.coordinates(i) for axis, i in zip(axes, index, strict=True))
-    cell = math.prod(
-        axis.cells * axis.spacing / i.size for axis, i in zip(axes, index, strict=True)
-    )
+    cell = math.prod(axis.length / i.size for axis, i in zip(axes, index, strict=True))
     barriers = [np.full(i.size, np.inf) for i in index]
     for c, potential in enumerate(case.trap.potentials):
         if potential.on_grid:

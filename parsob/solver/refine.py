@@ -38,7 +38,7 @@ class Refinement:
         spacing = self._spacing(errors, allowed) if grid.points is None else np.array(mesh.spacing)
         wanted = mesh_around(self.case, box, spacing)
         if wanted == mesh or len(self._tried) >= _MOST_GRIDS:
-            self.shortfall = self.shortfall or self._obstacle(errors, allowed)
+            self.shortfall = self._obstacle(errors, allowed)
             return None
         if reason := self.run.too_large(wanted):
             self.shortfall = f"{reason.split(';')[0]}. Use more nodes, or raise grid.accuracy."
@@ -70,8 +70,7 @@ class Refinement:
         self._spikes += 1
         if (collapsed and self._spikes > 2) or self.case.grid.points is not None:
             return None
-        box = np.array(mesh.center)[:, None] + np.outer(mesh.half_width, [-1, 1])
-        wanted = mesh_around(self.case, box, np.array(mesh.spacing) / 2)
+        wanted = mesh_around(self.case, mesh.box, np.array(mesh.spacing) / 2)
         return None if math.prod(wanted.points) > _MODEST or self.run.too_large(wanted) else wanted
 
     def warnings(self, errors: Errors) -> list[str]:

@@ -57,7 +57,7 @@ class Run(Owner):
         self.history = list(checkpoint.history) if checkpoint else []
         self.progress: dict[str, Any] = dict(checkpoint.progress) if checkpoint else {}
         self.iterations = {"descent": 0, "newton": 0, "linear": 0}
-        self.seconds = {"checks": 0.0}
+        self._check_seconds = 0.0
         self._began = time.perf_counter()
 
     def aim(self, mesh: Mesh) -> None:
@@ -130,11 +130,11 @@ class Run(Owner):
         began = time.perf_counter()
         with event("Checks"):
             yield
-        self.seconds["checks"] += time.perf_counter() - began
+        self._check_seconds += time.perf_counter() - began
 
     def solution(self, state: Iterate, summary: dict[str, Any]) -> Solution:
         mesh, grid = self.mesh, self.target.grid
-        checks = self.seconds["checks"]
+        checks = self._check_seconds
         seconds = np.array([time.perf_counter() - self._began - checks, checks])
         with Owner() as scratch:
             u = state.u

@@ -19,6 +19,7 @@ from parsob.grid.family import interpolate
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
 from parsob.grid.storage import assign, from_stored
+from parsob.runtime.blocks import nothing
 from parsob.runtime.collective import together
 from parsob.solution import Block, StoredField
 from parsob.solver.iterate import Iterate
@@ -82,7 +83,7 @@ def stored(state: Iterate, field: StoredField) -> None:
         raise InputError(
             f"solver.start: that result is {dimension}D; expected a {len(state.grid.axes)}D one"
         )
-    components = len(field.read((slice(0, 0),) * dimension))
+    components = len(field.read(nothing(field.mesh.points)))
     if components != energy.components.count:
         raise InputError(
             f"solver.start: that result has {components} component(s); "
@@ -135,7 +136,7 @@ def compact(state: Iterate) -> None:
         0.0 if energy.potential.flat else energies(energy, 0, energy.potential.values[0])[1]
     )
     narrowest = min(axis.spacing for axis in grid.axes)
-    widest = narrowest + max(axis.cells * axis.spacing for axis in grid.axes) / 5
+    widest = narrowest + max(axis.length for axis in grid.axes) / 5
     chosen = gaussian_width(energy.case.gas, len(grid.axes), zero_point, narrowest, widest)
     values = grid.view(state.u)
     values[...] = 0

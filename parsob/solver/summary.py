@@ -60,7 +60,7 @@ def describe(state: Iterate, status: str) -> dict[str, Any]:
     }
     components: list[dict[str, Any]] = [
         {
-            "chemical_potential": float(measure.mu[c] + minimum[c]),
+            "chemical_potential": float(state.chemical_potential[c]),
             "particles": float(particles[c]),
             "energy_per_particle": float(terms[c].sum()),
             "rms": np.sqrt(shape.square[c]).tolist(),

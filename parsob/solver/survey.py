@@ -36,7 +36,7 @@ def first_mesh(case: Case) -> Mesh:
     with np.errstate(all="ignore"):
         found = [_cloud(case, c) for c in range(len(case.gas.particles))]
     boxes, spacings = (np.array(each) for each in zip(*found, strict=True))
-    box = np.stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)], axis=1)
+    box = _hull([*boxes[..., 0], *boxes[..., 1]])
     # The guess is for order 12 and an accuracy of 1e-6. A low order is left to the refinement.
     spacing = spacings.min(axis=0) * (grid.accuracy / 1e-6) ** (1 / 14)
     return mesh_around(case, box, spacing)
@@ -79,7 +79,7 @@ def _cloud(case: Case, c: int) -> tuple[np.ndarray, np.ndarray]:
 
 def unexplored(case: Case, mesh: Mesh, mu: np.ndarray) -> np.ndarray | None:
     """A larger box, if V falls below a solution's mu in a well that this one does not hold."""
-    box = wanted = np.array(mesh.center)[:, None] + np.outer(mesh.half_width, [-1, 1])
+    box = wanted = mesh.box
     with np.errstate(all="ignore"):
         for c, level in enumerate(mu):
             land = Landscape(case, c, _SAMPLES[len(box)])

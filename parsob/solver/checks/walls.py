@@ -8,12 +8,11 @@ import numpy as np
 
 from parsob.case.model import Potential
 from parsob.energy.kind import can_collapse, is_attractive
-from parsob.grid.axis import Axis
 from parsob.runtime.collective import together
 from parsob.solver.iterate import Iterate
 from parsob.solver.summary import density
 
-_INSIDE = 2048  # points of the line along which V is read before the face
+_INSIDE = 2**17  # at most: points of the line along which V is read before the face
 _OUTSIDE = 600  # and beyond it
 
 
@@ -41,7 +40,7 @@ def faces(state: Iterate) -> list[Face]:
         for k, (a, side) in enumerate(places):
             for c, (push, layer) in enumerate(sums[k].T):
                 pressure, axis = push / grid.axes[a].spacing, grid.axes[a]
-                if pressure * axis.spacing * axis.cells > 1e-14 * state.measure.scale[c]:
+                if pressure * axis.length > 1e-14 * state.measure.scale[c]:
                     _, point = max(rank[k][c] for rank in every)
                     role, length, response = _beyond(state, c, a, side, point, float(push))
                     error = float(pressure * length * response)
@@ -86,10 +85,10 @@ def _beyond(
     case, axis = state.energy.case, state.grid.axes[a]
     if case.trap.box:
         return "trap", 0.0, 0.0
-    h, width, mass = axis.spacing, axis.cells * axis.spacing, state.energy.mass[c]
+    h, width, mass = axis.spacing, axis.length, state.energy.mass[c]
     distance = np.geomspace(h / 8, 8 * width, _OUTSIDE)
     inside, outside = _line(state, case.trap.potentials[c], a, side, point, distance)
-    mu = state.mu[c] + state.energy.potential.minimum[c]
+    mu = state.chemical_potential[c]
     inside, outside = inside - mu, outside - mu
     far, bottom = outside[distance > width], inside.min()
     # A V that comes back to the level that it has inside is flat or a lattice: it was never
@@ -117,7 +116,7 @@ def _beyond(
     slowest = 1 / (2 * max(reach, h / 8))
     forbidden = inside[: np.argmax(np.append(inside, -1) <= 0)]
     dwell = np.sum(mass * h / np.maximum(np.sqrt(2 * mass * forbidden), slowest))
-    response = abs(state.measure.shares[c, 2]) * (
+    response = abs(state.measure.share("interaction")[c]) * (
         2 * dwell + 1 / (abs(inside[0]) + 2 * slowest**2 / mass)
     )
     return role, reach, (1.5 if axis.walled else 2.5) * (1 + min(response, 50))
@@ -133,14 +132,14 @@ def _line(
 ) -> tuple[np.ndarray, np.ndarray]:
     """V through `point`: from the face inwards, and at each distance beyond it."""
     axes = state.grid.axes
-    axis: Axis = axes[a]
+    axis = axes[a]
     through = [each.coordinates(np.array([i])) for each, i in zip(axes, point, strict=True)]
 
     def values(x: np.ndarray) -> np.ndarray:
         return potential([x if b == a else y for b, y in enumerate(through)]).ravel()
 
-    count = axis.size if not potential.on_grid else min(axis.size, 64 * _INSIDE)
-    stride = 1 if potential.on_grid else -(-count // (64 * _INSIDE))
+    count = axis.size if not potential.on_grid else min(axis.size, _INSIDE)
+    stride = 1 if potential.on_grid else -(-count // (_INSIDE))
     index = np.arange(0, count, stride) + (axis.size - count) * (side > 0)
     inside = values(axis.coordinates(index))[::-side]
     # Where V is not known, it goes on as it arrives if that is a trend, and is mirrored if not.
