@@ -12,14 +12,14 @@ __version__ = "0.1.0"
 __all__ = ["InputError", "MachineError", "ParsobError", "State", "load", "solve"]
 
 if TYPE_CHECKING:
-    from parsob.api import load, solve
-    from parsob.state import State
+    from parsob.api.solve import load, solve
+    from parsob.api.state import State
 else:
 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'parsob' has no attribute {name!r}")
-        return getattr(import_module("parsob.api"), name)
+        return getattr(import_module("parsob.api.solve"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

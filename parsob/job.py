@@ -14,21 +14,21 @@ from typing import TYPE_CHECKING, Any
 
 from parsob.case import Case, problem_difference, to_toml
 from parsob.errors import InputError, ParsobError
-from parsob.output.monitor import Monitor
-from parsob.output.record import Record
-from parsob.output.stored import FileField, open_shared, potential_to_store
-from parsob.output.summary import completed
+from parsob.monitor import Monitor
+from parsob.report.summary import completed
 from parsob.runtime.blocks import HeldField, hold
 from parsob.runtime.collective import highest, on_root
 from parsob.runtime.log import Log
 from parsob.runtime.signals import StopSignals
 from parsob.solution import Checkpoint, Field, Solution, StoredField
+from parsob.storage.record import Record
+from parsob.storage.stored import FileField, open_shared, potential_to_store
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from parsob.output.destination import Destination
-    from parsob.output.result import Result
+    from parsob.storage.destination import Destination
+    from parsob.storage.result import Result
 
 
 @dataclass
@@ -70,7 +70,7 @@ class Job:
         return self.destination if self.save else None
 
     def _find(self, start: StoredField | None, checkpoint: Checkpoint | None) -> Solution:
-        from parsob.solver import find_ground_state
+        from parsob.ground import find_ground_state
 
         save = self._store if self._output else None
         monitor = Monitor(

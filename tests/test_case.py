@@ -17,9 +17,9 @@ from parsob.case import (
     problem_difference,
     to_toml,
 )
-from parsob.case.formula import FUNCTIONS
 from parsob.case.schema import SCHEMA
 from parsob.errors import InputError
+from parsob.inputs.formula.parse import FUNCTIONS
 
 REFERENCE = (Path(__file__).parent.parent / "docs/case-file.md").read_text("utf-8")
 PAIR = ["gas.particles=[150, 90]", "gas.g=[[1, 0.6], [0.6, 0.8]]"]

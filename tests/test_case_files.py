@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parsob.case import load_case, problem_difference
-from parsob.case.columns import read_columns
-from parsob.case.interpolate import interpolate
 from parsob.errors import InputError
+from parsob.inputs.tables.columns import read_columns
+from parsob.inputs.tables.interpolate import interpolate
 
 QUICK = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 AXES = [np.linspace(-2, 2, n, endpoint=False) for n in (6, 5, 4)]

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parsob.case import load_case
-from parsob.case.formula import FUNCTIONS
 from parsob.errors import InputError
+from parsob.inputs.formula.parse import FUNCTIONS
 
 # Large enough that the evaluation reuses its temporaries.
 AXES = [np.linspace(-2, 3, 12), np.linspace(0.1, 2, 11), np.linspace(-1, 1, 10)]

@@ -15,7 +15,7 @@ DATA = ROOT / "tests" / "data"
 SIGNALLED = """
 import os, signal, sys
 from parsob.cli import main
-from parsob.output.monitor import Monitor
+from parsob.monitor import Monitor
 
 name, stage, *words = sys.argv[1:]
 step = Monitor.step

@@ -21,7 +21,7 @@ sys.exit(main(sys.argv[2:]))
 """
 ON_RANK_1 = """
 import os, numpy
-from parsob.output.monitor import Monitor
+from parsob.monitor import Monitor
 from parsob.runtime import collective
 collective.PATIENCE = 0.5
 def step(self, *_):

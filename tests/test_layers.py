@@ -5,7 +5,8 @@ import ast
 from conftest import ROOT
 
 LAYERS = (
-    "errors mesh solution runtime case kernels grid energy solver output job state api sweep cli"
+    "errors mesh solution runtime inputs kernels grid terms case model minimise observables ground "
+    "bogoliubov dynamics storage report monitor job sweeps api cli"
 )
 
 

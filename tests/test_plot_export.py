@@ -15,10 +15,10 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
 from parsob.cli import make_parser
 from parsob.errors import InputError
-from parsob.output import export, plot
-from parsob.output.result import Result, open_result
-from parsob.output.thomas_fermi import thomas_fermi
-from parsob.output.view import View
+from parsob.report import export, plot
+from parsob.report.thomas_fermi import thomas_fermi
+from parsob.report.view import View
+from parsob.storage.result import Result, open_result
 
 SOLVE = """
 import numpy as np, parsob

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import parsob
 from parsob.case import from_toml
-from parsob.output import checksum
-from parsob.output.atomic import atomic_write
 from parsob.runtime.blocks import shape_of, slabs, whole
+from parsob.storage import checksum
+from parsob.storage.atomic import atomic_write
 
 RESULT = Path(__file__).parent / "data" / "format1_result.h5"
 
@@ -126,7 +126,7 @@ def test_a_file_system_without_locks_or_hard_links(copy, monkeypatch):
 
 def test_where_no_room_can_be_claimed_a_lost_write_is_noticed(copy, monkeypatch):
     state = parsob.load(copy)
-    monkeypatch.setattr("parsob.output.write.claim_room", lambda *_: False)
+    monkeypatch.setattr("parsob.storage.write.claim_room", lambda *_: False)
     state.save(copy.with_name("whole.h5"))
     store = h5py.Dataset.__setitem__
     monkeypatch.setattr(h5py.Dataset, "__setitem__", lambda d, at, new: store(d, at, 0 * new))

@@ -12,8 +12,8 @@ from matplotlib.image import imread
 
 from parsob.case.vary import read_vary
 from parsob.errors import InputError
-from parsob.output.sweep_table import SweepTable
-from parsob.sweep import _beats
+from parsob.report.sweep_table import SweepTable
+from parsob.sweeps import _beats
 
 CASE = """
 grid = { points = [40, 36], half_width = 6 }

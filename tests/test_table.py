@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from parsob.output.table import with_uncertainty
+from parsob.report.table import with_uncertainty
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from parsob.case.bundled import example_names, example_text
 from parsob.case.compare import problem_difference
 from parsob.case.document import from_toml, read_document, to_toml, with_overrides
 from parsob.case.load import load_case
-from parsob.case.model import Case
 from parsob.case.physical import physical_summary, unit_warnings
+from parsob.case.spec import Case
 
 __all__ = [
     "Case",

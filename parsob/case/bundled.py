@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from importlib import resources
 
-from parsob.case.messages import show, suggestion
 from parsob.errors import InputError
+from parsob.inputs.messages import show, suggestion
 
 DEFAULT_EXAMPLE = "mexican_hat"
 

@@ -6,16 +6,18 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from parsob.case import sources, trap, values
+from parsob.case import trap
 from parsob.case.document import plain
-from parsob.case.formula import Formula
 from parsob.case.gas import read_gas
 from parsob.case.grid import read_grid, stated_dimension
-from parsob.case.messages import show
-from parsob.case.model import Case
 from parsob.case.schema import with_defaults
-from parsob.case.units import read_scales
+from parsob.case.spec import Case
 from parsob.errors import InputError
+from parsob.inputs import values
+from parsob.inputs.formula import sources
+from parsob.inputs.formula.parse import Formula
+from parsob.inputs.messages import show
+from parsob.inputs.units.scales import read_scales
 
 
 def problem_difference(stored_document: Mapping[str, Any], case: Case) -> str | None:

@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from parsob.case import files
 from parsob.case.bundled import DEFAULT_EXAMPLE, example_names, example_text
-from parsob.case.messages import expected, printable, show, suggestion
 from parsob.errors import InputError
+from parsob.inputs import files
+from parsob.inputs.messages import expected, printable, show, suggestion
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from parsob.case import values
-from parsob.case.messages import expected, show
-from parsob.case.model import Gas
-from parsob.case.units import Scales
+from parsob.case.spec import Gas
 from parsob.errors import InputError
+from parsob.inputs import values
+from parsob.inputs.messages import expected, show
+from parsob.inputs.units.scales import Scales
 
 MAX_COMPONENTS = 16
 

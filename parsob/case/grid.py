@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from parsob.case import values
-from parsob.case.messages import expected, show
-from parsob.case.model import GridSpec
-from parsob.case.units import Scales
 from parsob.errors import InputError
+from parsob.inputs import values
+from parsob.inputs.messages import expected, show
+from parsob.inputs.types import LEAST_POINTS, GridSpec
+from parsob.inputs.units.scales import Scales
 
 BOUNDARIES = ("wall", "periodic", "natural")
 ORDERS = (2, 4, 6, 8, 10, 12)
-LEAST_POINTS = 4
 
 _PER_AXIS = ("grid.points", "grid.half_width", "grid.center", "grid.boundary", "trap.frequencies")
 

@@ -7,16 +7,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from parsob.case import sources, trap
+from parsob.case import trap
 from parsob.case.bundled import DEFAULT_EXAMPLE
 from parsob.case.document import read_document, with_overrides
 from parsob.case.gas import read_gas, read_particles
 from parsob.case.grid import read_grid, stated_dimension
-from parsob.case.model import Case, Units
 from parsob.case.schema import SCHEMA, with_defaults
 from parsob.case.solver import read_solver
-from parsob.case.units import read_scales
+from parsob.case.spec import Case, Units
 from parsob.errors import InputError
+from parsob.inputs.formula import sources
+from parsob.inputs.units.scales import read_scales
 
 
 def load_case(

@@ -6,11 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from parsob.case import values
-from parsob.case.model import Case
-from parsob.case.quantity import BOLTZMANN, HBAR, PLANCK
+from parsob.case.spec import Case
 from parsob.case.trap import read_transverse
-from parsob.case.units import Scales
+from parsob.inputs import values
+from parsob.inputs.units.quantity import BOLTZMANN, HBAR, PLANCK
+from parsob.inputs.units.scales import Scales
 
 # The share of ħω⊥ at which the interaction has visibly widened the transverse Gaussian.
 REDUCTION_LIMIT = 0.5

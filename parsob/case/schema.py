@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from parsob.case.messages import expected, nearest, printable
 from parsob.errors import InputError
+from parsob.inputs.messages import expected, nearest, printable
 
 DEFAULT_ORDER = 12
 
@@ -53,7 +53,6 @@ SCHEMA: dict[str, dict[str, Any]] = {
         "checkpoint_every": 600,
     },
 }
-UNIT_KEYS = ("length", "energy")
 
 _ALL_KEYS = [f"{section}.{key}" for section, keys in SCHEMA.items() for key in keys]
 # What the literature and other codes call these keys.

@@ -7,11 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from parsob.case import files, sources, values
-from parsob.case.messages import nearest, show
-from parsob.case.model import Function, SolverSpec
-from parsob.case.units import seconds
+from parsob.case.spec import SolverSpec
 from parsob.errors import InputError
+from parsob.inputs import files, values
+from parsob.inputs.formula import sources
+from parsob.inputs.messages import nearest, show
+from parsob.inputs.types import Function
+from parsob.inputs.units.scales import seconds
 
 _NAMED_STARTS = ("auto", "random")
 
@@ -80,6 +82,6 @@ def _start_functions(
     stored = [sources.marker() if callable(item) else item for item in given]
     table["start"] = stored if isinstance(start, list) else stored[0]
 
-    from parsob.case.functions import Expression
+    from parsob.inputs.formula.functions import Expression
 
     return tuple(Expression(key, source, length, allow_complex=True) for source in parsed)

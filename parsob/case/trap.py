@@ -6,14 +6,16 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from parsob.case import files, sources, values
-from parsob.case.messages import expected, show
-from parsob.case.model import Function, Gas, GridSpec, Trap
-from parsob.case.units import Scales
+from parsob.case.spec import Gas, Trap
 from parsob.errors import InputError
+from parsob.inputs import files, values
+from parsob.inputs.formula import sources
+from parsob.inputs.messages import expected, show
+from parsob.inputs.types import Function, GridSpec
+from parsob.inputs.units.scales import Scales
 
 if TYPE_CHECKING:
-    from parsob.case.tabulated import TrapFile
+    from parsob.inputs.tables.formats import TrapFile
 
 _KEY = "trap.potential"
 
@@ -36,7 +38,7 @@ def open_file(table: dict[str, Any], folder: Path | None, components: int) -> Tr
     if not isinstance(table["file"], str) or not table["file"]:
         raise expected("trap.file", "the path of a .npy, an .h5 or a text file", table["file"])
 
-    from parsob.case.tabulated import open_trap_file
+    from parsob.inputs.tables.formats import open_trap_file
 
     try:
         path = files.absolute(table["file"], folder)
@@ -105,7 +107,7 @@ def read_trap(
     frequencies = read_frequencies(table, grid.dimension, scales)
     length, energy = read_formula_units(table, scales)
 
-    from parsob.case.functions import Expression, Harmonic, TotalPotential
+    from parsob.inputs.formula.functions import Expression, Harmonic, TotalPotential
 
     expressions = [Expression(_KEY, source, length, energy) for source in formulas]
     tables = []
@@ -142,7 +144,7 @@ def _check_stated_units(file: TrapFile, table: dict[str, Any], scales: Scales) -
 
 
 def _with_markers(given: Any, functions: list[Function], grid: GridSpec) -> Any:
-    from parsob.case.functions import fingerprint
+    from parsob.inputs.formula.functions import fingerprint
 
     center = grid.center or (0.0,) * grid.dimension
     half_width = grid.half_width or (10.0,) * grid.dimension

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import re
 
-from parsob.case.messages import expected
 from parsob.errors import InputError
+from parsob.inputs.messages import expected
 
 MAX_POINTS = 10_000
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from parsob.case import Case
 from parsob.cli.streams import emit, emit_json
 from parsob.errors import InputError
-from parsob.output.table import aligned, box_text, bytes_text, grid_text
+from parsob.ground.forecast import plan
+from parsob.report.table import aligned, box_text, bytes_text, grid_text
 from parsob.runtime.launcher import launch
 from parsob.runtime.memory import available_bytes
-from parsob.solver.plan import plan
 
 _MOST_RANKS = 2**24
 

@@ -23,10 +23,10 @@ def run(args: argparse.Namespace) -> int:
     if args.through is not None and suffix != ".csv":
         raise InputError(f"--through: goes with .csv; a {suffix} file holds the whole field")
 
-    from parsob.output import export
-    from parsob.output.atomic import atomic_write
-    from parsob.output.result import open_result
-    from parsob.output.view import View
+    from parsob.report import export
+    from parsob.report.view import View
+    from parsob.storage.atomic import atomic_write
+    from parsob.storage.result import open_result
 
     with open_result(args.result) as result:
         spare(path, args.result, result.document["trap"].get("file"))

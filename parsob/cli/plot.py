@@ -7,7 +7,7 @@ from pathlib import Path
 
 from parsob.cli.outputs import THROUGH_HELP, output_path, spare
 from parsob.errors import InputError
-from parsob.output.plot_style import SUFFIXES, draw
+from parsob.report.plot_style import SUFFIXES, draw
 from parsob.runtime.log import Log
 
 _KINDS = ("cuts", "images", "history")
@@ -37,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _plot_table(args: argparse.Namespace, source: Path, path: Path) -> None:
-    from parsob.output.plot_sweep import plot_sweep
-    from parsob.output.sweep_table import SweepTable
+    from parsob.report.plot_sweep import plot_sweep
+    from parsob.report.sweep_table import SweepTable
 
     if args.only or args.through:
         raise InputError("--only and --through: go with a result; for a table, use --field")
@@ -46,9 +46,9 @@ def _plot_table(args: argparse.Namespace, source: Path, path: Path) -> None:
 
 
 def _plot_result(args: argparse.Namespace, source: Path, path: Path) -> None:
-    from parsob.output import plot
-    from parsob.output.result import open_result
-    from parsob.output.view import View
+    from parsob.report import plot
+    from parsob.report.view import View
+    from parsob.storage.result import open_result
 
     if args.field:
         raise InputError("--field: goes with the table of a sweep; for a result, use --only")

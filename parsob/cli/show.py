@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from parsob.case import to_toml
-    from parsob.output.result import open_result
+    from parsob.storage.result import open_result
 
     with open_result(args.result) as result:
         if args.case:
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def print_summary(summary: Mapping[str, Any], *, as_json: bool) -> None:
-    from parsob.output.table import summary_table
+    from parsob.report.table import summary_table
 
     if as_json:
         emit_json(summary)

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     case = read_input(lambda: _read_case(args))
     with solving(args.petsc) as comm:
         from parsob.job import Job
-        from parsob.output.summary import exit_status
+        from parsob.report.summary import exit_status
 
         def report(summary: dict[str, Any]) -> None:
             if comm.rank == 0:
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         job = Job(case, comm, log, signals, save=not args.no_save, resume=args.resume)
         job.unsaved = report
         if job.save or job.resume:
-            from parsob.output.destination import Destination
+            from parsob.storage.destination import Destination
 
             job.destination = Destination(_output(args, case), comm, log, overwrite=args.overwrite)
         summary = job.solve()[0].summary
@@ -72,8 +72,8 @@ def _output(args: argparse.Namespace, case: Case) -> str:
 
 def _read_case(args: argparse.Namespace) -> Case:
     from parsob.case import load_case
-    from parsob.case.messages import nearest
     from parsob.cli import COMMANDS
+    from parsob.inputs.messages import nearest
 
     if args.ranks is not None and not args.dry_run:
         raise InputError("--ranks: goes with --dry-run; to run on N ranks, use mpiexec -n N")

@@ -12,12 +12,12 @@ from parsob.cli.case_arguments import add_case_arguments
 from parsob.cli.outputs import output_path, spare
 from parsob.cli.parallel import read_input, solving
 from parsob.errors import InputError
-from parsob.output.atomic import explained, staged
-from parsob.output.plot_style import SUFFIXES
-from parsob.output.sweep_table import SweepTable
+from parsob.report.plot_style import SUFFIXES
+from parsob.report.sweep_table import SweepTable
 from parsob.runtime.collective import on_root
 from parsob.runtime.log import Log
 from parsob.runtime.signals import StopSignals
+from parsob.storage.atomic import explained, staged
 
 CaseFor = Callable[[str], Case]
 
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     signals = StopSignals()
     table, values, case_for, plot = read_input(lambda: _read(args))
     with solving(args.petsc) as comm:
-        from parsob.sweep import Sweep
+        from parsob.sweeps import Sweep
 
         log = Log(speaks=comm.rank == 0, chatty=not args.quiet)
         if plot:
@@ -92,7 +92,7 @@ def _try_writing(path: Path) -> None:
 
 
 def _plot(table: SweepTable, path: Path, log: Log) -> None:
-    from parsob.output.plot_sweep import plot_sweep
+    from parsob.report.plot_sweep import plot_sweep
 
     if any(row["status"] == "converged" for row in table.rows):
         plot_sweep(table, path)

@@ -3,8 +3,9 @@
 #include <Python.h>
 
 #include "kernels.h"
+#include "motion.h"
 
-enum { MOST_ARGUMENTS = 8 };
+enum { MOST_ARGUMENTS = 12 };
 
 typedef union {
     void *p;
@@ -49,7 +50,8 @@ static PyObject *call(void (*kernel)(Argument *), const char *kinds, PyObject *c
     X(update, "iippppp", N(0), N(1), P(2), P(3), P(4), P(5), P(6))                             \
     X(transfer, "pippi", P(0), N(1), P(2), P(3), N(4))                                         \
     X(relax, "piippp", P(0), N(1), N(2), P(3), P(4), P(5))                                     \
-    X(cycle, "ppp", P(0), P(1), P(2))
+    X(cycle, "ppp", P(0), P(1), P(2))                                                          \
+    MOTION_KERNELS(X)
 
 #define WRAPPER(name, kinds, ...)                                                              \
     static void run_##name(Argument *a) { name(__VA_ARGS__); }                                 \

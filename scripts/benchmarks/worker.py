@@ -22,13 +22,14 @@ from petsc4py import PETSc  # noqa: E402
 from benchmarks.problems import Case  # noqa: E402
 from parsob.case import load_case  # noqa: E402
 from parsob.grid.traffic import tally  # noqa: E402
+from parsob.ground import find_ground_state, nested  # noqa: E402
+from parsob.ground.autogrid.first_grid import first_mesh  # noqa: E402
+from parsob.ground.run import Run  # noqa: E402
+from parsob.ground.starts import guesses  # noqa: E402
 from parsob.kernels import native  # noqa: E402
-from parsob.solver import find_ground_state, nested, start  # noqa: E402
-from parsob.solver.descent import descend  # noqa: E402
-from parsob.solver.hessian import TangentSolver  # noqa: E402
-from parsob.solver.run import Run  # noqa: E402
-from parsob.solver.sobolev import AdaptedMetric  # noqa: E402
-from parsob.solver.survey import first_mesh  # noqa: E402
+from parsob.minimise.descent import descend  # noqa: E402
+from parsob.minimise.hessian import TangentSolver  # noqa: E402
+from parsob.minimise.sobolev import AdaptedMetric  # noqa: E402
 
 WORLD = MPI.COMM_WORLD
 
@@ -67,7 +68,7 @@ def triad() -> dict[str, float]:
 def prepared(run: Run) -> AdaptedMetric:
     run.aim(first_mesh(run.case))
     state = run.keep(run.iterate(run.target.grid))
-    start.thomas_fermi(state)
+    guesses.thomas_fermi(state)
     state.settle()
     metric = run.keep(AdaptedMetric(state, ""))
     metric.refresh()

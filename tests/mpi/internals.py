@@ -13,21 +13,21 @@ from parsob.runtime.startup import start_mpi, start_petsc
 start_petsc()
 
 from parsob.case import load_case  # noqa: E402
-from parsob.energy.functional import Energy  # noqa: E402
-from parsob.energy.potential import sample  # noqa: E402
 from parsob.grid.axis import axes_of  # noqa: E402
-from parsob.grid.family import Family  # noqa: E402
+from parsob.grid.cache import GridCache  # noqa: E402
 from parsob.grid.layout import layout  # noqa: E402, F401
 from parsob.grid.owner import Owner  # noqa: E402
 from parsob.grid.transfer import Transfer  # noqa: E402
+from parsob.ground.forecast import field_count  # noqa: E402
+from parsob.ground.starts import guesses  # noqa: E402
 from parsob.mesh import Mesh  # noqa: E402
-from parsob.solver import start  # noqa: E402
-from parsob.solver.descent import descend  # noqa: E402
-from parsob.solver.iterate import Iterate  # noqa: E402
-from parsob.solver.line import Line  # noqa: E402
-from parsob.solver.multigrid import Multigrid  # noqa: E402
-from parsob.solver.plan import field_count  # noqa: E402
-from parsob.solver.sobolev import AdaptedMetric, PaperMetric  # noqa: E402
+from parsob.minimise.descent import descend  # noqa: E402
+from parsob.minimise.iterate import Iterate  # noqa: E402
+from parsob.minimise.line import Line  # noqa: E402
+from parsob.minimise.multigrid import Multigrid  # noqa: E402
+from parsob.minimise.sobolev import AdaptedMetric, PaperMetric  # noqa: E402
+from parsob.model.functional import Energy  # noqa: E402
+from parsob.model.sampling import sample  # noqa: E402
 
 
 class Bench(Owner):
@@ -36,13 +36,13 @@ class Bench(Owner):
     def __init__(self, document, comm=None):
         case = load_case(document)
         self.comm = comm or start_mpi()
-        self.family = self.keep(Family(self.comm, field_count(case)))
+        self.grids = self.keep(GridCache(self.comm, field_count(case)))
         spec = case.grid
         axes = axes_of(Mesh(spec.points, spec.half_width, spec.center, spec.boundary))
-        self.grid = self.family.grid(axes, coarse=False)
+        self.grid = self.grids.grid(axes, coarse=False)
         self.shape = (self.grid.fields, *self.grid.sizes)
         potential = sample(case.trap.potentials, self.grid)
-        self.state = self.keep(Iterate(Energy(case, self.family, potential)))
+        self.state = self.keep(Iterate(Energy(case, self.grids, potential)))
 
     def vector(self, whole=0.0, grid=None):
         grid = grid or self.grid
@@ -84,7 +84,7 @@ class Bench(Owner):
         return move.keep, move.along, move.gain
 
     def sobolev_operator(self, weight, h):
-        multigrid, y = self.keep(Multigrid(self.family, self.grid)), self.vector()
+        multigrid, y = self.keep(Multigrid(self.grids, self.grid)), self.vector()
         self.vector(weight).copy(multigrid.weight)
         multigrid.spread_weight()
         multigrid.operator.mult(self.vector(h), y)
@@ -112,7 +112,7 @@ class Bench(Owner):
     def transfer(self, cells, taps):
         """To the same box with other numbers of cells: interpolation, restriction, coordinates."""
         axes = tuple(axis.divided(n) for axis, n in zip(self.grid.axes, cells, strict=True))
-        other = self.family.grid(axes, coarse=False)
+        other = self.grids.grid(axes, coarse=False)
         transfer = self.keep(Transfer(self.grid, other, taps))
         return (
             self._as_map(transfer.interpolate, self.grid, other),
@@ -121,7 +121,7 @@ class Bench(Owner):
         )
 
     def random_start(self, seed, zero_boundary=False):
-        start.random(self.state, seed, zero_boundary=zero_boundary)
+        guesses.random(self.state, seed, zero_boundary=zero_boundary)
         return self.whole(self.state.u)
 
     def _as_map(self, apply, source=None, target=None):

@@ -1,0 +1,1 @@
+"""The Python interface. `parsob/__init__.py` lists what is public."""

@@ -1,0 +1,1 @@
+"""The grid of a case that leaves the choice to parsob."""

@@ -1,0 +1,145 @@
+"""The method in outline: choose a grid, approach the minimum, reach it, and check it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+from parsob.case.spec import Case
+from parsob.ground.autogrid.first_grid import first_mesh, is_automatic
+from parsob.ground.autogrid.refine import Refinement, as_toml
+from parsob.ground.checks import accuracy, binding
+from parsob.ground.checks.minimum import is_minimum
+from parsob.ground.nested import carry
+from parsob.ground.run import Interrupted, Run
+from parsob.ground.starts import choose
+from parsob.minimise.iterate import Iterate
+from parsob.minimise.schedule import Goal, minimise
+from parsob.model.kind import is_attractive, is_convex, past_townes
+from parsob.observables.summary import describe
+from parsob.runtime.collective import on_root
+from parsob.solution import Checkpoint, Solution, StoredField, Watcher
+
+_MOST_DESCENTS = 8  # from states that turn out to be no minimum
+
+
+@dataclass
+class Answer:
+    state: Iterate
+    status: str = "converged"
+    reason: str | None = None
+    ground_state: str = "no"
+    errors: accuracy.Errors | None = None
+
+
+def find_ground_state(
+    case: Case,
+    comm: MPI.Comm,
+    watcher: Watcher,
+    *,
+    start: StoredField | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Solution:
+    """Collective. If the watcher asks to stop, the solution's status is "interrupted"."""
+    with Run(case, comm, watcher, checkpoint) as run:
+        try:
+            if checkpoint is not None and is_automatic(case):
+                run.aim(checkpoint.field.mesh)
+            else:
+                run.aim(on_root(comm, first_mesh, case))
+            answer = _solve(run, start, checkpoint)
+            refinement = Refinement(run)
+            while is_automatic(case) and (better := _on_better_grid(run, refinement, answer)):
+                answer = better
+            with run.checking():
+                summary = _summary(run, answer, refinement)
+            return run.solution(answer.state, summary)
+        except Interrupted as stop:
+            return stop.solution
+
+
+def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -> Answer:
+    if failure := binding.too_fast(run):
+        return Answer(choose.unsolved(run), *failure)
+    if checkpoint is not None:
+        answer = _finish(run, choose.from_checkpoint(run, checkpoint.field))
+    else:
+        answer = _finish(run, choose.from_case(run, start))
+    own_start = start is None and run.case.solver.own_start
+    lost = answer.status in ("collapsed", "unbound") or (
+        binding.is_droplet(run) and not binding.holds_itself(answer.state)
+    )
+    if lost and is_attractive(run.case.gas) and not own_start and not past_townes(run.case):
+        # The user's start may just have missed the basin of a state that exists.
+        run.watcher.note("From this start the gas finds no bound state; trying parsob's own start.")
+        return _finish(run, choose.from_own_start(run))
+    return answer
+
+
+def _finish(run: Run, state: Iterate) -> Answer:
+    """Minimises on the result's grid, and goes on down while the check finds a way."""
+    case, run.current = run.case, state
+    for _ in range(_MOST_DESCENTS):
+        shortfall = minimise(run, state, Goal(case.solver.tolerance))
+        with run.checking():
+            if failure := binding.collapse(state) or binding.evaporation(run, state):
+                return Answer(state, *failure)
+            if shortfall:
+                return Answer(state, "not converged", shortfall)
+            # A natural boundary attracts a free droplet, which is wanted in the middle.
+            drifts = binding.is_free(run) and "natural" in case.grid.boundary
+            minimum = None if drifts else is_minimum(run, state)
+            if minimum is False:
+                continue
+            errors = accuracy.estimate(run, state)
+            if case.trap.rotation and binding.is_flung_out(state, errors.faces):
+                return Answer(state, *binding.centrifugal(case))
+            verdict = "verified" if minimum and is_convex(case) else "lowest found"
+            return Answer(state, ground_state=verdict, errors=errors)
+    return Answer(
+        state,
+        "not converged",
+        f"{_MOST_DESCENTS} stationary states in turn were no minimum. Try another solver.start "
+        "or solver.seed, or more grid.points.",
+    )
+
+
+def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | None:
+    """A finer or wider grid goes on from the last state, unless that state is in doubt."""
+    state, errors = last.state, last.errors
+    if errors is None:
+        coarse = binding.may_be_too_coarse(state)
+        fresh = refinement.after_spike(collapsed=last.status == "collapsed") if coarse else None
+    else:
+        fresh = refinement.with_missed_well(state.chemical_potential)
+    mesh = fresh or (errors and refinement.next_mesh(errors))
+    if not mesh:
+        return None
+    run.aim(mesh)
+    if fresh or binding.is_free(run):  # which a coarse grid may have pinned off centre
+        state = choose.from_own_start(run)
+    else:
+        state = run.keep(carry(run, state, run.target.grid))
+        run.report("start", state)
+    last.state.destroy()
+    return _finish(run, state)
+
+
+def _summary(run: Run, answer: Answer, refinement: Refinement) -> dict[str, Any]:
+    summary = describe(answer.state, answer.status)
+    summary.update(reason=answer.reason, ground_state=answer.ground_state)
+    if (errors := answer.errors) is not None:
+        summary["error_estimate"] = errors.total
+        summary["error_parts"] = errors.parts
+        summary["warnings"] = [
+            *accuracy.warnings(run, errors),
+            *binding.metastability(run, answer.state),
+            *refinement.warnings(errors),
+        ]
+    if "search" in run.progress:
+        summary["search"] = run.progress["search"]
+    if is_automatic(run.case):
+        summary["chosen"] = as_toml(run.mesh)
+    return summary

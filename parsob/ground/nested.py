@@ -1,0 +1,110 @@
+"""Nested grids: each coarse solution is the start on the next finer grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from parsob.grid.axis import Axes, unknowns
+from parsob.grid.cache import interpolate
+from parsob.grid.grid import Grid
+from parsob.ground.run import Run, event
+from parsob.ground.window import has_windows, window
+from parsob.minimise.iterate import Iterate
+from parsob.minimise.schedule import Goal, minimise
+from parsob.model.kind import is_convex
+
+COARSE = Goal(1e-4, finest=False, most_steps=2000)
+_SMALL = {1: 5000, 2: 10000, 3: 40000}  # a smaller grid's solve is all overhead
+
+
+def rungs(axes: Axes) -> list[Axes]:
+    """From the coarsest to `axes` itself."""
+    half = tuple(axis.divided((axis.cells + 1) // 2) if axis.cells >= 24 else axis for axis in axes)
+    if unknowns(axes) <= _SMALL[len(axes)] or half == axes:
+        return [axes]
+    return [*rungs(half), axes]
+
+
+def carry(run: Run, state: Iterate, grid: Grid, order: int = 0, taps: int = 12) -> Iterate:
+    """The same field on another grid."""
+    finer = run.iterate(grid, order)
+    with event("Interpolate"):
+        interpolate(state.grid, state.u, finer.grid, finer.u, taps)
+    finer.mu = state.chemical_potential - finer.energy.potential.minimum
+    finer.settle()
+    return finer
+
+
+def narrowed(run: Run, state: Iterate, axes: Axes, tolerance: float) -> Axes:
+    """The window of `axes` that holds the cloud of `state`."""
+    if not has_windows(run.case):
+        return axes
+    mu = state.chemical_potential - run.target.minimum
+    mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]
+    barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in run.target.valleys]
+    return window(axes, run.target.grid.axes, barriers, tolerance)
+
+
+class Ascent:
+    """Climbs to the result's grid. `guess` fills a fresh start; `sound` vets a coarse result."""
+
+    def __init__(
+        self, run: Run, guess: Callable[[Iterate], None], sound: Callable[[Iterate], bool]
+    ) -> None:
+        self.run, self._guess, self._sound = run, guess, sound
+        self._whole = run.target.grid.axes
+        self._state: Iterate | None = None
+
+    def climb(self, ladder: list[Axes], state: Iterate | None = None) -> Iterate:
+        """Takes over `state`, and returns the start on the result's grid."""
+        run, self._state = self.run, state
+        for axes, goal in self._stages(ladder):
+            state = self._enter(run.grid(axes, coarse=not goal.finest))
+            minimise(run, state, goal)
+            if not self._sound(state):
+                self._state = None
+        return self._enter(run.target.grid)
+
+    def _stages(self, ladder: list[Axes]) -> Iterator[tuple[Axes, Goal]]:
+        for axes in ladder[:-1]:
+            yield self._narrowed(axes, COARSE.tolerance), COARSE
+        # With room to spare, so that the whole grid's residual is likely to pass as it is.
+        tolerance = 0.7 * self.run.case.solver.tolerance
+        if (axes := self._narrowed(self._whole, tolerance)) != self._whole:
+            yield axes, Goal(tolerance)
+
+    def _narrowed(self, axes: Axes, tolerance: float) -> Axes:
+        return axes if self._state is None else narrowed(self.run, self._state, axes, tolerance)
+
+    def _enter(self, grid: Grid) -> Iterate:
+        run, coarse = self.run, self._state
+        if coarse is not None and coarse.grid is grid:
+            run.current = coarse
+            return coarse
+        if coarse is None:
+            state = run.iterate(grid)
+            self._guess(state)
+            state.settle()
+        else:
+            state = carry(run, coarse, grid)
+            rise = state.energy_per_particle - coarse.energy_per_particle
+            if max(rise, coarse.floor - state.floor) > 0.2 * coarse.scale:
+                self._mend(state, coarse)
+            coarse.destroy()
+        self._state = run.keep(state)
+        run.report("start", state)
+        return state
+
+    def _mend(self, state: Iterate, coarse: Iterate) -> None:
+        """The coarse grid misjudged V: a wall, a lattice, a thin barrier or a narrow well."""
+        grid, parts = state.grid, state.energy.parts
+        ceiling = 2 * coarse.scale + 1 / min(axis.spacing for axis in grid.axes) ** 2
+        values = grid.view(state.u)
+        for _, local in grid.slabs():
+            height = state.energy.potential.values[(..., *local)].repeat(parts, axis=0) / ceiling
+            values[(..., *local)] /= np.maximum(height, 1)
+        state.settle()
+        if is_convex(self.run.case):  # else a fresh guess would forget what the search has found
+            state.try_change(lambda: self._guess(state))

@@ -1,0 +1,1 @@
+"""Where a minimisation begins, and the search among competing minima."""

@@ -1,0 +1,120 @@
+"""From whatever start the case names to a first iterate on the result's grid."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+
+from parsob.grid.axis import Axes
+from parsob.grid.cache import interpolate
+from parsob.grid.grid import Grid
+from parsob.ground.checks.binding import holds_itself, is_droplet, is_free, is_spike
+from parsob.ground.nested import COARSE, Ascent, rungs
+from parsob.ground.run import Run
+from parsob.ground.starts import guesses
+from parsob.ground.starts.search import Search
+from parsob.minimise.iterate import Iterate
+from parsob.minimise.schedule import minimise
+from parsob.model.kind import is_attractive, is_convex, past_townes
+from parsob.observables.summary import density, moments
+from parsob.solution import StoredField
+
+
+def from_case(run: Run, earlier: StoredField | None) -> Iterate:
+    solver = run.case.solver
+    if earlier is None and solver.own_start:
+        return from_own_start(run)
+    state = run.keep(run.iterate(run.target.grid))
+    if earlier is not None:
+        guesses.stored(state, earlier)
+    elif isinstance(solver.start, tuple):
+        guesses.formula(state, solver.start)
+    else:
+        guesses.random(state, solver.seed, zero_boundary=solver.method == "paper")
+    state.settle()
+    if state.energy.parts == 1 and solver.method != "paper":
+        state.try_modulus()
+    run.report("start", state)
+    return _centred(run, state)
+
+
+def from_checkpoint(run: Run, field: StoredField) -> Iterate:
+    """Goes on at the stage that the checkpoint had reached."""
+    if "trial" in run.progress:
+        return from_own_start(run, field)
+    ladder = rungs(run.target.grid.axes)
+    reached = run.progress.get("divisions", run.mesh.points)
+    ladder = [
+        axes for axes in ladder if all(a.divisions >= n for a, n in zip(axes, reached, strict=True))
+    ] or ladder[-1:]
+    state = run.keep(run.iterate(run.grid(ladder[0])))
+    guesses.stored(state, field)
+    state.settle()
+    run.report("start", state)
+    if run.case.solver.method != "paper":
+        state = _ascent(run).climb(ladder, state)
+    return _centred(run, state) if run.case.solver.start != "auto" else state
+
+
+def from_own_start(run: Run, unfinished: StoredField | None = None) -> Iterate:
+    case, ladder = run.case, rungs(run.target.grid.axes)
+    if is_convex(case) or past_townes(case) or (is_free(run) and not case.trap.rotation):
+        return _ascent(run).climb(ladder)
+    best = Search(run, unfinished).lowest()
+    if best is None:
+        return _ascent(run).climb(ladder)
+    ladder = [axes for axes in ladder[:-1] if _finer(axes, best.grid.axes)] + ladder[-1:]
+    return _ascent(run).climb(ladder, best)
+
+
+def unsolved(run: Run) -> Iterate:
+    """The gas as it would lie at rest, for a case that is known to have no ground state."""
+    state = run.keep(run.iterate(run.target.grid))
+    guesses.thomas_fermi(state, rotating=False)
+    state.settle()
+    return state
+
+
+def _finer(axes: Axes, than: Axes) -> bool:
+    return all(a.spacing < 0.8 * b.spacing for a, b in zip(axes, than, strict=True))
+
+
+def _ascent(run: Run) -> Ascent:
+    def sound(state: Iterate) -> bool:
+        return not is_spike(state) and (not is_droplet(run) or holds_itself(state))
+
+    return Ascent(
+        run, guesses.compact if is_attractive(run.case.gas) else guesses.thomas_fermi, sound
+    )
+
+
+def _centred(run: Run, state: Iterate) -> Iterate:
+    """A free droplet or soliton may form anywhere, and nothing would move it to the middle."""
+    if not is_free(run):
+        return state
+    minimise(run, state, COARSE)
+    grid = state.grid
+    # On a periodic axis the mean is right only once the peak is off the seam.
+    for middle in (_peak, lambda state: moments(state).mean[0]):
+        offset = middle(state) - [sum(axis.ends) / 2 for axis in grid.axes]
+        moved = tuple(
+            replace(a, origin=a.origin + x) for a, x in zip(grid.axes, offset, strict=True)
+        )
+        with Grid(run.comm, moved, grid.fields, grid.layout) as shifted:
+            state.u.copy(state.r)
+            interpolate(grid, state.r, shifted, state.u, taps=8)
+        state.settle()
+    return state
+
+
+def _peak(state: Iterate) -> np.ndarray:
+    grid, highest = state.grid, (-1.0, [0.0])
+    for slab, local in grid.slabs():
+        rho = density(state, local).sum(axis=0)
+        at = np.unravel_index(rho.argmax(), rho.shape)
+        highest = max(
+            highest, (rho.max(), [x[i] for x, i in zip(grid.coordinates(slab), at, strict=True)])
+        )
+    return np.array(grid.comm.allreduce(highest, op=MPI.MAX)[1])

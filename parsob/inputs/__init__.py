@@ -1,0 +1,1 @@
+"""What users write: values, formulas, units and tables. Knows nothing of MPI or PETSc."""

@@ -1,0 +1,1 @@
+"""Formulas: parsed, evaluated, differentiated and bounded, and never run as Python."""

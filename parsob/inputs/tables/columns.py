@@ -1,0 +1,237 @@
+"""Reads columns of numbers from text, as programs and spreadsheets in any country save them."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+import re
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from parsob.errors import InputError
+from parsob.inputs.messages import printable, show
+
+_TYPESET = str.maketrans(
+    {"−": "-", "–": "-", "\f": " ", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f")
+)
+# A spreadsheet's errors, such as #N/A, are gaps and not comments.
+_COMMENT = re.compile(r"(?:^|(?<=[ \t]))(?:#(?!N/A|[A-Z/0]+[!?])|%(?= *\S)|!|//).*", re.MULTILINE)
+_SEPARATORS = " \t,;|\"'"
+_FIELD = re.compile(f"[^{_SEPARATORS}\n]+")
+_NUMERAL = re.compile(
+    r"[+-]?(?:[0-9][0-9.]*|\.[0-9]+)(?:(?:[eEdD]|\*\^)[+-]?[0-9]+|[+-][0-9]{3})?"
+    r"|[+-]?(?:nan|inf|infinity)",
+    re.IGNORECASE,
+)
+_QUOTED = re.compile(r'"[^"\n]*"')
+_UNIT = re.compile(r"\(([^()]*)\)|\[([^][]*)\]")
+_V_NAMES = ("v", "u", "potential", "energy")
+_MOST_TITLES = 1000
+
+
+@dataclass(frozen=True)
+class Columns:
+    values: np.ndarray  # [row, column], all finite
+    lines: np.ndarray  # each row's line in the file
+    units: tuple[str, ...]  # what a header gives in brackets after each name; empty without one
+
+
+class _Header(NamedTuple):
+    line: int
+    separator: str  # empty for spaces
+    wanted: list[int]  # the columns of x, (y, z,) V
+    units: list[str]  # of every column
+
+
+def read_columns(text: str, source: str) -> Columns:
+    """The columns x, (y, z,) V, picked by name if a header names them.
+
+    Titles, comments and blank rows are passed over; anything else is refused by its line.
+    """
+    return _Reader(text, source).columns()
+
+
+class _Reader:
+    def __init__(self, text: str, source: str) -> None:
+        self.text, self.source = text, source
+
+    def fail(self, line: int, problem: str) -> NoReturn:
+        content = self.text.split("\n", line)[line - 1].strip()
+        raise InputError(f"{self.source}, line {line}: {problem}: {printable(content)}")
+
+    def columns(self) -> Columns:
+        text = self.text
+        if ";" in text or "\t" in text:  # then a no-break space separates thousands
+            text = re.sub("(?<=[0-9])[\u00a0\u202f\u2009](?=[0-9]{3}(?![0-9]))", "", text)
+        text = text.translate(_TYPESET)
+        raw = text.split("\n")
+        lines = _COMMENT.sub("", text).split("\n") if re.search("[#%!/]", text) else raw
+        first = next((n for n, line in enumerate(lines) if _starts_with_numbers(line)), len(lines))
+        header = _header(raw[: min(first, _MOST_TITLES)])
+        if header:
+            title = lines[header.line]  # joined files repeat it
+            lines = ["" if line == title else line for line in lines]
+            lines[header.line + 1 :] = self.named_cells(lines, header)
+        first = next((n for n, line in enumerate(lines) if _is_row(line)), 0)
+        if not _is_row(lines[first]):
+            raise InputError(f"{self.source}: has no row of numbers; expected columns x, (y, z,) V")
+        self.check_titles(lines[:first], header, len(_FIELD.findall(lines[first])))
+        body = "\n" * first + "\n".join(lines[first:])
+        values, numbers = self.numbers(self.standard(body, lines[first]).split("\n"))
+        if header and len(header.wanted) == values.shape[1]:
+            return Columns(values, numbers, tuple(header.units[n] for n in header.wanted))
+        if header and not _COMMENT.match(raw[header.line].lstrip()):
+            count = f"{len(header.wanted)} columns, but the rows have {values.shape[1]}"
+            self.fail(header.line + 1, f"names {count}")
+        return Columns(values, numbers, ())
+
+    def named_cells(self, lines: list[str], header: _Header) -> list[str]:
+        """The lines below the header, with the columns x, (y, z,) V alone and in that order."""
+        below, width = lines[header.line + 1 :], len(header.units)
+        if header.wanted == list(range(width)):
+            return below
+        for n, line in enumerate(below):
+            if not _FIELD.search(line):
+                continue
+            cells = line.split()
+            if header.separator and header.separator in line:
+                cells = _cells(line, header.separator)
+            # Without separators, a missing cell would shift the others.
+            if any(cells[width:]) or (len(cells) < width and cells == line.split()):
+                self.fail(header.line + n + 2, f"expected {width} columns, as in the header")
+            cells += [""] * width
+            below[n] = ",".join(f'"{cells[column]}"' for column in header.wanted)
+        return below
+
+    def check_titles(self, lines: list[str], header: _Header | None, width: int) -> None:
+        """A damaged first row must not pass for a title."""
+        for n, line in enumerate(lines):
+            numeric = [bool(_NUMERAL.fullmatch(field)) for field in _FIELD.findall(line)]
+            below_header = header is not None and n > header.line
+            like_a_row = n == len(lines) - 1 and any(numeric[:1]) and len(numeric) <= width
+            if any(numeric) and (below_header or like_a_row):
+                self.fail(n + 1, "expected a row of numbers, or a comment that starts with #")
+
+    def standard(self, body: str, first_row: str) -> str:
+        """The rows with spaces between their numbers, and decimal points."""
+        cells = _QUOTED.sub("0", first_row).split(",")
+        counts = [len(_FIELD.findall(cell)) for cell in cells]
+        if ";" not in first_row and len(cells) > 1 and max(counts) == 1:
+            body = _QUOTED.sub(lambda match: match[0].replace(",", "\0"), body)
+            body = body.replace(",", " ").replace("\0", ",")
+        body = body.translate(str.maketrans(";|\"'", "    "))
+        if "," in body or ";" in first_row:
+            body = self.with_decimal_points(body)
+        return body.replace("*^", "e").translate(str.maketrans("dD", "ee"))
+
+    def with_decimal_points(self, body: str) -> str:
+        def find(pattern: str) -> re.Match[str] | None:
+            return re.search(rf"(?<!\S){pattern}(?!\S)", body)
+
+        def line(match: re.Match[str]) -> int:
+            return body.count("\n", 0, match.start()) + 1
+
+        def grouped(mark: str) -> str:
+            return rf"[+-]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+"
+
+        used = {mark: find(rf"[^\s{mark}]*[{mark}]\S*") for mark in ".," if mark in body}
+        for decimal, other in (".,", ",."):
+            if used.get(other) and find(rf"{grouped(other)}[{decimal}][0-9]+"):
+                odd = find(rf"(?!{grouped(other)}(?![0-9]))[^\s{other}]*[{other}]\S*")
+                if odd is None:
+                    return body.replace(other, "").replace(decimal, ".")
+        marks = [match for match in used.values() if match]
+        if len(marks) == 2:
+            early, late = sorted(marks, key=lambda match: match.start())
+            self.fail(
+                line(late),
+                f"{show(late[0])} here and {show(early[0])} on line {line(early)} mix points and "
+                "commas; save the table with one decimal mark and no thousands separator",
+            )
+        # A mark is surely decimal only if some number has it where thousands cannot be meant.
+        for mark, match in used.items():
+            if match and not find(rf"(?!{grouped(mark)}(?!\S))[^\s{mark}]*[{mark}]\S*"):
+                self.fail(
+                    line(match),
+                    f"the {show(mark)} in {show(match[0])} could mark decimals or thousands; "
+                    "save the table with commas between columns and no thousands separator",
+                )
+        return body.replace(",", ".")
+
+    def numbers(self, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        lines = [line.strip() for line in lines]
+        numbers = np.flatnonzero([bool(line) for line in lines]) + 1
+        try:
+            values = np.loadtxt(lines, comments=None, ndmin=2)
+        except ValueError:
+            values = self.row_by_row(lines, numbers.tolist())
+        bad = ~np.isfinite(values).all(axis=1)
+        if bad.any():
+            problem = "expected finite numbers (write a hard wall as a large V)"
+            self.fail(int(numbers[bad][0]), problem)
+        return values, numbers
+
+    def row_by_row(self, lines: list[str], numbers: list[int]) -> np.ndarray:
+        """The slow way, which knows the line at fault."""
+        counts = collections.Counter(len(lines[n - 1].split()) for n in numbers)
+        width = max(counts, key=lambda count: (counts[count], count))
+        values = np.empty((len(numbers), width))
+        for row, n in enumerate(numbers):
+            # Fortran drops the E before an exponent of three digits.
+            fields = re.sub(r"(\.[0-9]+)([+-][0-9]{3})(?!\S)", r"\1e\2", lines[n - 1]).split()
+            try:
+                parsed = [float(field.replace("_", "?")) for field in fields]
+            except ValueError:
+                self.fail(n, "expected a row of numbers, or a comment that starts with #")
+            if len(parsed) != width:
+                gap = "has a gap: " if len(parsed) < width else ""
+                self.fail(n, f"{gap}expected {width} numbers as in other rows, not {len(parsed)}")
+            values[row] = parsed
+        return values
+
+
+def _is_row(line: str) -> bool:
+    fields = _FIELD.findall(line)
+    return bool(fields) and all(map(_NUMERAL.fullmatch, fields))
+
+
+def _starts_with_numbers(line: str) -> bool:
+    return [bool(_NUMERAL.fullmatch(field)) for field in _FIELD.findall(line)[:2]] == [True] * 2
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    hidden = _QUOTED.sub(lambda match: match[0].replace(separator, "\0"), line)
+    return [cell.replace("\0", separator).strip(" \"'") for cell in hidden.split(separator)]
+
+
+def _header(lines: list[str]) -> _Header | None:
+    """The last line that names the columns of x and V."""
+    for n in reversed(range(len(lines))):
+        line = re.sub(r"^ *(?:[#%!/]+ *)?(?:columns? *:)?", "", lines[n][:1000], flags=re.I)
+        bare = _UNIT.sub(lambda match: "(" + "_" * (len(match[0]) - 2) + ")", line)
+        separator = next((mark for mark in ";\t|," if mark in bare.strip()), "")
+        if separator:
+            ends = [-1, *(m.start() for m in re.finditer(f"[{separator}]", bare)), len(line)]
+            cells = [line[a + 1 : b] for a, b in itertools.pairwise(ends)]
+        else:
+            cells = [line[slice(*m.span())] for m in re.finditer(r"[^ (]+(?: *\(_*\))*", bare)]
+        names = [re.split(r"[ (\[/]|_(?=\D)", c.strip(" \"'"))[0].lower() for c in cells]
+        while names and not names[-1]:
+            names.pop()
+        names = ["x" if name in ("position", "pos") else name for name in names]
+        axes = [names.index(name) for name in "xyz" if names.count(name) == 1]
+        others = [k for k, name in enumerate(names) if name and k not in axes]
+        if len(others) > 1:
+            others = [k for k in others if names[k] in _V_NAMES]
+        elif not others and len(axes) > 1:  # x, y, z with the height in z
+            others = [axes.pop()]
+        unknown = {*names} - {*"xyz", *_V_NAMES}
+        is_prose = not separator and len(unknown) > (len(axes) > 1)
+        if "x" in names and len(others) == 1 and not is_prose:
+            found = [_UNIT.findall(cell) for cell in cells[: len(names)]]
+            units = ["".join(pairs[-1]).strip() if pairs else "" for pairs in found]
+            return _Header(n, separator, axes + others, units)
+    return None

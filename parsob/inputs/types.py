@@ -1,0 +1,45 @@
+"""What the readers of input make: functions of position, and the grid that was asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+
+LEAST_POINTS = 4
+
+
+class Function(Protocol):
+    def __call__(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """The values on the tensor product of one 1D array of coordinates per axis.
+
+        The result has the full shape, but may be a read-only broadcast view. It may hold inf or
+        NaN, without a warning: the caller knows whether those points matter.
+        """
+
+
+class Potential(Function, Protocol):
+    """One component's V: formula, frequencies and file added up."""
+
+    @property
+    def extent(self) -> tuple[tuple[float, float], ...]:
+        """Where V is known along each axis; infinite without a file. Beyond it a call raises."""
+
+    @property
+    def on_grid(self) -> bool:
+        """True if V includes an array that holds values at the case's grid points alone."""
+
+
+@dataclass(frozen=True)
+class GridSpec:
+    dimension: int
+    points: tuple[int, ...] | None  # None: parsob chooses
+    half_width: tuple[float, ...] | None  # None: parsob chooses
+    center: tuple[float, ...] | None  # None only if half_width is None too
+    boundary: tuple[str, ...]  # "wall", "periodic" or "natural"
+    order: int
+    scheme: str  # "standard" or "paper", whose boundary is "natural"
+    accuracy: float

@@ -1,0 +1,2 @@
+/* The kernels of real time, and their entries in module.c's list. */
+#define MOTION_KERNELS(X)

@@ -1,0 +1,33 @@
+"""Projected Sobolev gradient descent."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+
+from parsob.grid.owner import Owner
+from parsob.minimise.line import Line, Move
+from parsob.minimise.sobolev import Metric
+
+
+def descend(
+    metric: Metric, widest: float, *, plain: bool, positive: bool
+) -> Generator[Move, None, None]:
+    """Yields after each step. `plain` is the paper's steepest descent, else Polak-Ribiere."""
+    state, update = metric.state, metric.components.update
+    with Owner() as work:
+        z, direction = work.keep(state.grid.vector()), work.keep(state.grid.vector())
+        last_slope = 0.0
+        while True:
+            if metric.drift > (0 if plain else 0.05):
+                metric.refresh()
+            cross, slope = metric.gradient(state.r, z, slopes=True)
+            beta = max((slope - cross) / last_slope, 0) if last_slope > 0 and not plain else 0.0
+            update(direction, beta, direction, -1.0, z)
+            move = Line(state, direction).best(widest, euler=plain)
+            update(state.u, move.keep, state.u, move.along, direction)
+            state.evaluate()
+            metric.drift += move.angle
+            last_slope = slope if move.gain > 0 else 0.0
+            if positive and move.angle > 0.01 and state.try_modulus():
+                last_slope, metric.drift = 0.0, float("inf")
+            yield move

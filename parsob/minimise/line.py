@@ -1,0 +1,121 @@
+"""The exact line search that descent and Newton share."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from parsob.minimise.iterate import Iterate
+
+_LADDER = 2.0 ** (np.arange(-24, 121) / 3)
+_FINE = np.linspace(0, 1, 17)
+_NEAR = np.array([0.95, 1.0, 1.05])
+
+
+class Move(NamedTuple):
+    """The new u is keep * u + along * h, by component."""
+
+    keep: np.ndarray
+    along: np.ndarray
+    gain: float  # the fall of E/N; never negative
+    angle: float
+
+
+class Line:
+    """The energy of u + t h, with each component normalised again.
+
+    Its change is written in terms of r and of the densities' change, so it keeps its digits when
+    it is far below the rounding error of the energy itself.
+    """
+
+    def __init__(self, state: Iterate, h: PETSc.Vec) -> None:
+        self._state, self._h = state, h
+        sums, self._gram = state.energy.line_sums(state.u, state.mu, state.r, h)
+        self._slope, self._curvature, self._overlap, self._square = sums[:, :, None]
+        self._norm = state.measure.norm[:, None]
+        self._cubic = 0.0  # stands for what is beyond second order in the density
+        self._straight = False
+
+    def _densities(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The squared normalisation, and the factors of |u|^2, u h and |h|^2 in rho's change."""
+        growth = t * (2 * self._overlap + t * self._square) * (not self._straight)
+        sigma = self._norm / (self._norm + growth)
+        return sigma, np.concatenate([-sigma * growth / self._norm, 2 * t * sigma, t * t * sigma])
+
+    def change(self, t: np.ndarray) -> np.ndarray:
+        return self._change(t, *self._densities(t))
+
+    def _change(self, t: np.ndarray, sigma: np.ndarray, v: np.ndarray) -> np.ndarray:
+        linear = sigma * t * (2 * self._slope + t * self._curvature)
+        return linear.sum(axis=0) + 0.5 * (v * (self._gram @ v)).sum(axis=0) + self._cubic * t**3
+
+    def best(self, widest: float, *, euler: bool = False) -> Move:
+        """The first minimum within an angle of about `widest`; t may have either sign.
+
+        The paper's `euler` step is the best one along the tangent, before normalising.
+        """
+        reach = float(np.sqrt(np.max(self._square / self._norm)))
+        if not 0 < reach < np.inf:
+            return Move(np.ones(len(self._norm)), np.zeros(len(self._norm)), 0.0, 0.0)
+        t = self._first_minimum(widest / reach)
+        if euler:
+            t = min(t, self._along_tangent(widest / reach), key=abs)
+        sigma, factors = self._densities(t)
+        change = float(self._change(t, sigma, factors)[0])
+        gas = self._state.energy.case.gas
+        if gas.lhy or gas.quintic:
+            t, change = self._with_remainder(t, widest / reach)
+            sigma, _ = self._densities(t)
+        if not change < 0:
+            t, change, sigma = 0 * t, 0.0, np.ones_like(sigma)
+        keep = np.sqrt((sigma / self._norm).ravel() * self._state.energy.norm)
+        return Move(keep, keep * t, -change / self._norm.sum(), float(abs(t[0])) * reach)
+
+    def _along_tangent(self, longest: float) -> np.ndarray:
+        on_sphere = self._curvature
+        self._straight, self._curvature = True, on_sphere + self._state.mu[:, None] * self._square
+        t = self._first_minimum(longest)
+        self._straight, self._curvature = False, on_sphere
+        return t
+
+    def _first_minimum(self, longest: float) -> np.ndarray:
+        n, slope = len(self._norm), self._slope.sum()
+        stiffness = self._curvature.sum() + 2 * self._gram[n : 2 * n, n : 2 * n].sum()
+        if stiffness > 0 and 0 < abs(slope) < 0.05 * longest * stiffness:
+            t = -slope / stiffness * _NEAR  # a short step's energy is nearly a parabola
+            values = self.change(t)
+            if values[1] < min(values[0], values[2], 0):
+                return _vertex(t, values, 1)
+        guess = min(abs(slope / stiffness), longest) if stiffness else longest
+        steps = max(guess, 1e-6 * longest * (stiffness <= 0)) * _LADDER
+        t = np.concatenate([[0], steps[steps < longest], [longest]]) * (-1 if slope > 0 else 1)
+        rising = np.flatnonzero(np.diff(self.change(t)) > 0)
+        if not rising.size:
+            return t[-1:]
+        low, high = t[max(rising[0] - 1, 0)], t[rising[0] + 1]
+        t = low + (high - low) * _FINE
+        values = self.change(t)
+        return _vertex(t, values, min(max(int(np.argmin(values)), 1), t.size - 2))
+
+    def _with_remainder(self, t: np.ndarray, longest: float) -> tuple[np.ndarray, float]:
+        """Terms beyond the mean field are no polynomial: measure what the sums leave out."""
+        for attempt in range(40):
+            self._cubic = 0.0
+            model = float(self.change(t)[0])
+            factors = self._densities(t)[1].ravel()
+            remainder = self._state.energy.line_remainder(self._state.u, self._h, factors)
+            change = model + remainder
+            if not t[0] or change < 0 and (attempt or abs(remainder) < 0.05 * -change):
+                break
+            self._cubic = remainder / t[0] ** 3
+            t = t / 2 if attempt else self._first_minimum(longest)
+        return t, change
+
+
+def _vertex(t: np.ndarray, values: np.ndarray, k: int) -> np.ndarray:
+    """Of the parabola through sample k and its neighbours, which are equally spaced."""
+    bend = values[k - 1] - 2 * values[k] + values[k + 1]
+    shift = (values[k - 1] - values[k + 1]) / (2 * bend) if bend > 0 else 0.0
+    return t[k : k + 1] + min(max(shift, -1.0), 1.0) * (t[1] - t[0])

@@ -1,0 +1,195 @@
+"""One minimisation on one grid: descent, then Newton, and back where Newton cannot go."""
+
+from __future__ import annotations
+
+import math
+import sys
+from contextlib import closing
+from dataclasses import dataclass
+
+from petsc4py import PETSc
+
+from parsob.grid.owner import Owner
+from parsob.ground.run import Run, event
+from parsob.minimise.descent import descend
+from parsob.minimise.iterate import Iterate
+from parsob.minimise.line import Move
+from parsob.minimise.newton import Newton
+from parsob.minimise.sobolev import AdaptedMetric, PaperMetric
+from parsob.minimise.valley import ValleyJump
+from parsob.model.kind import can_collapse, is_convex
+
+# Steps that lower neither the residual nor the energy: near rounding, and elsewhere, where
+# conjugate descent can take long to beat its own record.
+_PATIENCE, _LONG_PATIENCE = 30, 1000
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    finest: bool = True  # counts towards the summary's iterations, and takes PETSc's options
+    most_steps: int = sys.maxsize
+    silent: bool = False  # a check's own solve, which is no step towards the result
+
+
+def minimise(run: Run, state: Iterate, goal: Goal) -> str | None:
+    """Returns why it fell short of the goal, or None."""
+    with Minimisation(run, state, goal) as minimisation:
+        return minimisation.finish()
+
+
+class Minimisation(Owner):
+    def __init__(self, run: Run, state: Iterate, goal: Goal) -> None:
+        self.run, self.state, self.goal = run, state, goal
+        case = state.energy.case
+        self._paper = case.solver.method == "paper" and goal.finest
+        self._convex = is_convex(case)
+        self._prefix = "" if goal.finest else "coarse_"
+        # A long step could cross the barrier that keeps an attractive gas from collapse.
+        self._widest = 0.15 if can_collapse(case) else 3.0
+        self._counts = run.iterations if goal.finest else dict.fromkeys(run.iterations, 0)
+        self._metric: AdaptedMetric | None = None
+        self._slide: ValleyJump | None = None
+        self._record, self._gained, self._idle = state.residual, 0.0, 0
+
+    def finish(self) -> str | None:
+        # Vortices creep along curved valleys, where conjugate descent outruns Newton.
+        rotating = self.run.case.trap.rotation
+        handover = 1e-2 if self._convex else 3e-7 if rotating else 1e-4
+        if not self.goal.finest and (self.goal.tolerance >= 1e-4 or self.goal.most_steps < 10):
+            handover = 0.0  # Newton's set-up would not pay
+        least_steps = 1
+        while not self.converged():
+            if reason := self._obstacle():
+                return reason
+            if self._slide_is_due():
+                self._try_slide()
+                continue
+            with event("Descent"):
+                if self._paper:
+                    self._descend_as_the_paper(least_steps)
+                else:
+                    self._descend(handover, least_steps)
+            if not self.converged() and not self._obstacle() and self._newton_may_start(handover):
+                with event("Newton"):
+                    self._newton()
+                least_steps = 300 if rotating else 10
+        return None
+
+    def _newton_may_start(self, handover: float) -> bool:
+        return self._paper or self.state.residual < handover
+
+    def _slide_is_due(self) -> bool:
+        return self._slide is not None and self._slide.due
+
+    def _try_slide(self) -> None:
+        assert self._slide is not None
+        if gain := self._slide.attempt():
+            self._after_step("descent", gain)
+
+    def converged(self) -> bool:
+        if not self.state.residual <= self.goal.tolerance:
+            return False
+        # The paper asks for the tolerance in each component of the equation.
+        return not self._paper or self.state.r.norm(PETSc.NormType.INFINITY) <= self.goal.tolerance
+
+    def _obstacle(self) -> str | None:
+        residual, most = self.state.residual, self.run.case.solver.max_steps
+        if not residual < float("inf"):
+            return "The energy overflowed. Rescale the problem so that its numbers are nearer 1."
+        if self._counts["descent"] + self._counts["newton"] >= min(most, self.goal.most_steps):
+            return (
+                f"It reached solver.max_steps = {most} at a residual of {residual:.1e}. Raise "
+                "solver.max_steps; --resume goes on from this result."
+            )
+        if self._idle >= (_PATIENCE if residual < 100 * self._rounding() else _LONG_PATIENCE):
+            return (
+                f"It stalled at a residual of {residual:.1e}: {self._idle} steps lowered neither "
+                f"that nor the energy. Rounding alone leaves about {self._rounding():.0e} on this "
+                "grid. Raise solver.tolerance."
+            )
+        return None
+
+    def _rounding(self) -> float:
+        stiffest = sum(3 / axis.spacing**2 for axis in self.state.grid.axes)
+        return float(
+            max(1e-16 * (1 + stiffest / self.state.energy.mass / self.state.measure.scale))
+        )
+
+    def _after_step(self, stage: str, gain: float, work: int = 1) -> bool:
+        """Whether to go on."""
+        self._counts[stage] += 1
+        self._gained += gain
+        if self._slide is not None:
+            self._slide.watch(work)
+        self._idle += 1
+        if self.state.residual < 0.8 * self._record or self._gained > 1e-14 * self.state.scale:
+            self._record, self._gained, self._idle = min(self._record, self.state.residual), 0.0, 0
+        if self.goal.silent:
+            self.run.poll()
+        else:
+            self.run.report(stage, self.state)
+        return not self.converged() and not self._obstacle()
+
+    def _adapted_metric(self) -> AdaptedMetric:
+        if self._metric is None:
+            self._metric = self.keep(AdaptedMetric(self.state, self._prefix))
+            if self.goal.finest and not self._convex and not self._paper:
+                self._slide = self.keep(ValleyJump(self._metric, self.run.poll))
+        return self._metric
+
+    def _descend(self, handover: float, least_steps: int) -> None:
+        energy = self.state.energy
+        positive = energy.parts == 1
+        steps = descend(self._adapted_metric(), self._widest, plain=False, positive=positive)
+        with closing(steps):
+            for count, move in enumerate(steps, 1):
+                if not self._after_step("descent", move.gain):
+                    return
+                if count >= least_steps and self.state.residual < handover:
+                    return
+                if self._slide_is_due():
+                    return
+
+    def _descend_as_the_paper(self, least_steps: int) -> None:
+        state = self.state
+        switch = 1e-3 if len(state.grid.axes) == 2 else 1e-4
+        with (
+            PaperMetric(state, self._prefix) as metric,
+            closing(descend(metric, self._widest, plain=True, positive=False)) as steps,
+        ):
+            for count, move in enumerate(steps, 1):
+                if not self._after_step("descent", move.gain):
+                    break
+                if count >= least_steps and move.gain < switch * abs(state.measure.energy):
+                    break
+        if state.energy.parts == 1:
+            state.try_modulus()
+        if self._metric is not None:
+            self._metric.drift = float("inf")
+
+    def _newton(self) -> None:
+        residuals = [self.state.residual]
+
+        def after_step(move: Move, linear: int) -> bool:
+            self._counts["linear"] += linear
+            residuals.append(self.state.residual)
+            # Steps that are long and gain little are better left to descent.
+            slow = linear > 50 and residuals[-1] > 0.5 * min(residuals[:-2], default=math.inf)
+            return (
+                self._after_step("newton", move.gain, linear)
+                and not slow
+                and not self._slide_is_due()
+            )
+
+        with Newton(
+            self._adapted_metric(),
+            self._prefix,
+            tolerance=max(self.goal.tolerance, self._rounding()),
+            widest=self._widest,
+            damped=not self._convex,
+            converged=self.converged,
+            after_step=after_step,
+            should_stop=self.run.watcher.should_stop,
+        ) as newton:
+            newton.solve()

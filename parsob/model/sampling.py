@@ -1,0 +1,137 @@
+"""V at a grid's points, measured from its minimum so that a large constant costs no digits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parsob.errors import InputError
+from parsob.grid.cache import interpolate
+from parsob.grid.grid import Grid
+from parsob.grid.owner import Owner
+from parsob.inputs.types import Function, Potential
+from parsob.mesh import AXIS_NAMES
+from parsob.runtime.collective import together
+
+CEILING = 1e30  # no cloud enters a higher V, and its square must fit a double
+BINS = 512
+
+
+@dataclass(frozen=True)
+class Sampled:
+    grid: Grid
+    values: np.ndarray  # [component, x, y, z]: V - minimum
+    minimum: np.ndarray
+    flat: bool
+
+    def in_frame(self, rotation: float, mass: np.ndarray) -> Sampled:
+        """With the centrifugal term, as a cloud full of vortices feels it."""
+        if not rotation:
+            return self
+        x, y = np.ix_(*self.grid.coordinates())[:2]
+        values = self.values - np.multiply.outer(mass, rotation**2 * (x * x + y * y) / 2)
+        low = -self.grid.max(np.array([-part.min(initial=np.inf) for part in values]))
+        values -= low.reshape(-1, *[1] * len(self.grid.axes))
+        return Sampled(self.grid, values, self.minimum + low, flat=False)
+
+    @cached_property
+    def valleys(self) -> list[np.ndarray]:
+        """For each axis, [component, bin]: the least value across each of up to BINS layers."""
+        grid, dimension = self.grid, len(self.grid.axes)
+        depth = np.full((dimension, len(self.minimum), BINS), -np.inf)
+        if grid.owned:
+            least = [self.values]
+            if dimension > 1:
+                rest = self.values.min(axis=1)
+                least = [self.values.reshape(*self.values.shape[:2], -1).min(axis=2)]
+                least += [rest] if dimension == 2 else [rest.min(axis=2), rest.min(axis=1)]
+            for a, (part, n) in enumerate(zip(grid.block, grid.sizes, strict=True)):
+                bins = np.arange(part.start, part.stop) * min(n, BINS) // n
+                used, starts = np.unique(bins, return_index=True)
+                depth[a][:, used] = -np.minimum.reduceat(least[a], starts, axis=1)
+        return [-row[:, :n] for row, n in zip(grid.max(depth), grid.sizes, strict=True)]
+
+
+def sample(potentials: Sequence[Potential], grid: Grid, *, strict: bool = True) -> Sampled:
+    """If `strict`, raises InputError on all ranks where V is not finite.
+
+    Other grids have points that the user never chose, so there V may be taken from nearby.
+    """
+    values = grid.empty(len(potentials))
+    depth = np.full(len(potentials), -np.inf)
+    highest = -np.inf
+    with together(grid.comm):
+        for c, potential in enumerate(potentials):
+            for slab, local in grid.slabs(2**16):
+                axes = grid.coordinates(slab)
+                part = values[(c, *local)]
+                part[...] = potential(axes if strict else _within(potential, axes))
+                low, high = part.min(), part.max()
+                if not (low > -CEILING and high < np.inf):
+                    if strict:
+                        require_finite("trap.potential: V", part, axes)
+                    else:
+                        _step_aside(potential, grid, axes, part)
+                        low, high = part.min(), part.max()
+                depth[c], highest = max(depth[c], -low), max(highest, high)
+    extremes = grid.max(np.append(depth, highest))
+    minimum, highest = -extremes[:-1], extremes[-1]
+    if np.any(abs(minimum) > CEILING):
+        raise InputError(
+            f"trap.potential: the least value of V is {max(minimum, key=abs):.3g}; "
+            f"expected one within ±{CEILING:g}"
+        )
+    for part, low in zip(values, minimum, strict=True):
+        if low != 0:
+            part -= low
+    if highest > CEILING:
+        np.minimum(values, CEILING, out=values)
+    return Sampled(grid, values, minimum, flat=bool(highest == minimum.min()))
+
+
+def _within(potential: Potential, axes: list[np.ndarray]) -> list[np.ndarray]:
+    return [np.clip(x, *ends) for x, ends in zip(axes, potential.extent, strict=True)]
+
+
+def _step_aside(
+    potential: Potential, grid: Grid, axes: list[np.ndarray], values: np.ndarray
+) -> None:
+    beside = [x + axis.spacing / 4 for x, axis in zip(axes, grid.axes, strict=True)]
+    for other in (potential(_within(potential, beside)), CEILING):
+        np.copyto(values, other, where=~(abs(values) <= CEILING))
+
+
+def check_walls(potentials: Sequence[Function], grid: Grid) -> None:
+    """The walls' points are no unknowns, but they are on the user's grid and in the result."""
+    with together(grid.comm):
+        for a, axis in enumerate(grid.axes):
+            if axis.walled and grid.owned and grid.block[a].start == 0:
+                face = grid.coordinates()
+                face[a] = axis.coordinates(np.array([-1]))
+                for potential in potentials:
+                    require_finite("trap.potential: V", potential(face), face)
+
+
+def require_finite(subject: str, values: np.ndarray, axes: Sequence[np.ndarray]) -> None:
+    if not np.isfinite(values).all():
+        at = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
+        where = ", ".join(
+            f"{n} = {x[i]:.6g}" for n, x, i in zip(AXIS_NAMES, axes, at, strict=False)
+        )
+        raise InputError(
+            f"{subject} is {values[at]} at {where}; expected a finite number at every grid point"
+        )
+
+
+def resample(known: Sampled, grid: Grid) -> Sampled:
+    """For a V that is known at one grid's points alone."""
+    components = len(known.minimum)
+    parts = grid.fields // components
+    with Owner() as scratch:
+        source, target = scratch.keep(known.grid.vector()), scratch.keep(grid.vector())
+        known.grid.view(source)[::parts] = known.values
+        interpolate(known.grid, source, grid, target, taps=2)
+        return Sampled(grid, grid.read(target)[::parts].copy(), known.minimum, known.flat)
