@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from parsob.mesh import Mesh
 
 Block = tuple[slice, ...]
+Kind = TypeVar("Kind", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,20 @@ class StoredField(Protocol):
         """[component, x, y, z]. All ranks call it together, each with a block that may be empty."""
 
 
+@dataclass(frozen=True)
+class Group(Generic[Kind]):
+    """A further group of a result: fields on one mesh, and small tables that all ranks share.
+
+    Its fields are Fields in memory, and StoredFields in an open file. Their first axis runs over
+    all `leading` axes, the last fastest, and has length 1 if there are none.
+    """
+
+    fields: Mapping[str, Kind]
+    leading: Mapping[str, int] = dataclasses.field(default_factory=dict)  # {"mode": 6}
+    tables: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    notes: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # plain JSON types
+
+
 class Step(NamedTuple):
     stage: str  # "start", "descent" or "newton"
     points: tuple[int, ...]
@@ -45,6 +61,7 @@ class Solution:
     summary: dict[str, Any]  # plain JSON types, the same on all ranks
     history: list[Step]
     progress: dict[str, Any]  # plain JSON types: what the solver needs, besides u, to go on
+    groups: Mapping[str, Group[Field]] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,6 +71,7 @@ class Checkpoint:
     field: StoredField
     history: list[Step]
     progress: dict[str, Any]
+    groups: Mapping[str, Group[StoredField]] = dataclasses.field(default_factory=dict)
 
 
 class Watcher(Protocol):

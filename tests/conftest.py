@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -101,3 +103,19 @@ def small_case(tmp_path: Path) -> str:
         "gas = { particles = 100, g = 1 }\n"
     )
     return "case.toml"
+
+
+@pytest.fixture
+def world():
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+@pytest.fixture
+def folder(world):
+    path = Path(world.bcast(tempfile.mkdtemp() if world.rank == 0 else None))
+    yield path
+    world.Barrier()
+    if world.rank == 0:
+        shutil.rmtree(path)

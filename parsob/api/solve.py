@@ -19,7 +19,7 @@ from parsob.runtime.launcher import launch
 from parsob.runtime.log import Log
 from parsob.runtime.startup import running_world, start_mpi, start_petsc
 from parsob.runtime.threads import one_thread_meanwhile
-from parsob.storage.stored import FileField, open_shared, potential_to_store
+from parsob.storage.stored import FileField, held_record, open_shared, potential_to_store
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -85,7 +85,7 @@ def load(path: str | os.PathLike[str], *, comm: MPI.Comm | None = None) -> State
         field = hold(work, FileField(work, result))
         stored = result.potential is not None
         potential = hold(work, FileField(work, result, "potential")) if stored else None
-        return State(comm, result.record, field, potential)
+        return State(comm, held_record(work, result), field, potential)
 
 
 def _checked(comm: Any) -> MPI.Comm:

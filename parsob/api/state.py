@@ -11,6 +11,7 @@ import numpy as np
 
 from parsob.errors import InputError
 from parsob.report.table import grid_text, summary_table, with_uncertainty
+from parsob.runtime.alone import Alone
 from parsob.runtime.blocks import HeldField, fetch, nothing, whole
 from parsob.runtime.collective import guarded
 from parsob.runtime.log import Log
@@ -43,6 +44,7 @@ class State:
     ) -> None:
         """Not for users: `solve` and `load` make states."""
         self._comm, self._record, self._field, self._potential = comm, record, field, potential
+        self._ranks = comm.size
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._record.summary:
@@ -51,6 +53,20 @@ class State:
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._record.summary]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._ranks > 1:
+            raise InputError(
+                f"This state is spread over {self._ranks} ranks, and a pickle would hold only one "
+                "rank's share. Use `save` and `parsob.load`, or pass on its `summary`."
+            )
+        return State, (Alone(), self._record, self._field, self._potential)
+
+    def __copy__(self) -> State:
+        return self  # it never changes
+
+    def __deepcopy__(self, memo: object) -> State:
+        return self
 
     def __repr__(self) -> str:
         mu, error = self.chemical_potential, self.error_estimate

@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from parsob.solution import Block
 
 MODULUS = 2**64
+
+
+def to_text(checksums: Mapping[str, int]) -> str:
+    return json.dumps({name: f"{value:x}" for name, value in checksums.items()})
+
+
+def from_text(text: str) -> dict[str, int]:
+    return {name: int(value, 16) for name, value in json.loads(text).items()}
 
 
 def of_text(text: str) -> int:

@@ -16,8 +16,9 @@ from parsob.errors import InputError
 from parsob.runtime.collective import on_root
 from parsob.runtime.log import Log
 from parsob.storage.atomic import claim_room, explained, publish, staged, turn_in
+from parsob.storage.fill import require_shared, takes_turns
 from parsob.storage.record import Record
-from parsob.storage.write import Arrays, require_shared, takes_turns, write_result
+from parsob.storage.write import Arrays, write_result
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -28,7 +28,9 @@ def heaps_are_whole(file: h5py.File, stream: BinaryIO) -> bool:
 
 
 def _outside_arrays(file: h5py.File, length: int) -> Iterator[tuple[int, int]]:
-    arrays = [file[name].id for name in ("psi", "potential") if name in file]
+    items: list[h5py.HLObject] = []
+    file.visititems(lambda _, item: items.append(item))
+    arrays = [item.id for item in items if isinstance(item, h5py.Dataset)]
     spans = [(a.get_offset(), a.get_storage_size()) for a in arrays if a.get_offset()]
     start = 0
     for offset, size in sorted(spans):

@@ -16,10 +16,19 @@ import numpy as np
 from parsob.case import from_toml
 from parsob.case.spec import Units
 from parsob.errors import InputError, MachineError, ParsobError
-from parsob.mesh import Mesh
-from parsob.runtime.blocks import share, slabs
 from parsob.solution import Block, Step
 from parsob.storage import checksum
+from parsob.storage.arrays import (
+    HDF5_ERRORS,
+    FileArray,
+    check_small,
+    check_sums,
+    corrupt,
+    damage_named,
+    mesh_from,
+    read_group,
+    sums,
+)
 from parsob.storage.heaps import heaps_are_whole
 from parsob.storage.record import Record
 
@@ -27,7 +36,6 @@ FORMAT_VERSION = 1
 TEXTS = ("case", "summary", "mesh", "progress")
 UNIT_ATTRIBUTES = {"length": "length_unit_m", "energy": "energy_unit_j", "mass": "mass_unit_kg"}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError)
 
 
 @dataclass(frozen=True)
@@ -41,49 +49,39 @@ class Result(Record):
 
     @property
     def record(self) -> Record:
-        """What outlives the open file."""
+        """What outlives the open file, but for the fields of its groups: see `held_record`."""
         return Record(**{field.name: getattr(self, field.name) for field in fields(Record)})
 
     @property
     def components(self) -> int:
         return self.psi.shape[0] if self.mixture else 1
 
+    @property
+    def arrays(self) -> dict[str, FileArray]:
+        """Every large array, by its name in the file."""
+        own = {"psi": self.psi, "potential": self.potential}
+        arrays = {n: FileArray(self.path, d, self.mesh) for n, d in own.items() if d is not None}
+        for name, group in self.groups.items():
+            arrays |= {f"{name}/{key}": array for key, array in group.fields.items()}
+        return arrays
+
     def read(self, name: str, component: int, slab: Block) -> np.ndarray:
         """One component of "psi" or "potential" on a small block."""
-        with _damage_named(self.path):
-            return getattr(self, name)[(component, *slab) if self.mixture else slab]
-
-    def sums(self, rank: int = 0, size: int = 1) -> dict[str, int]:
-        """One rank's part of the checksum of each array."""
-        shape = (self.components, *self.mesh.points)
-        return {
-            name: sum(
-                checksum.of_block(self.read(name, j, slab)[None], (slice(j, j + 1), *slab), shape)
-                for j in range(self.components)
-                for slab in slabs(share(self.mesh.points, rank, size))
-            )
-            for name in ("psi", "potential")
-            if name in self.checksums
-        }
-
-    def check(self, sums: dict[str, int]) -> None:
-        for name, value in sums.items():
-            if value % checksum.MODULUS != self.checksums[name]:
-                raise _corrupt(self.path, f"the checksum of `{name}` does not match")
+        return FileArray(self.path, getattr(self, name), self.mesh).part(component, slab)
 
 
 @contextmanager
 def open_result(path: str | os.PathLike[str], *, verify: bool = True) -> Iterator[Result]:
     """Raises InputError for any file but a whole result.
 
-    With `verify=False` the two large arrays go unchecked, and only the slices taken are read.
+    With `verify=False` the large arrays go unchecked, and only the slices taken are read.
     """
     path = Path(path)
-    with _open(path) as file:
-        with _damage_named(path):
+    with open_to_read(path) as file:
+        with damage_named(path):
             result = _read(path, file)
         if verify:
-            result.check(result.sums())
+            check_sums(result, sums(result))
         yield result
 
 
@@ -106,7 +104,7 @@ def open_hdf5(path: Path, mode: str, **options: Any) -> h5py.File:
         ) from error
 
 
-def _open(path: Path) -> h5py.File:
+def open_to_read(path: Path) -> h5py.File:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a parsob result: it is not a regular file.")
@@ -118,7 +116,7 @@ def _open(path: Path) -> h5py.File:
         return open_hdf5(path, "r")
     except ParsobError:
         raise
-    except _HDF5_ERRORS as error:
+    except HDF5_ERRORS as error:
         if not head:
             raise InputError(f"{path} is empty, not a parsob result.") from error
         if not _SIGNATURE.startswith(head[:8]):
@@ -128,7 +126,7 @@ def _open(path: Path) -> h5py.File:
                 f"{path} is truncated: it ends after {path.stat().st_size} bytes. "
                 "If it is a copy, copy it again."
             ) from error
-        raise _corrupt(path, f"HDF5 cannot open it ({error})") from error
+        raise corrupt(path, f"HDF5 cannot open it ({error})") from error
 
 
 def _read(path: Path, file: h5py.File) -> Result:
@@ -137,7 +135,7 @@ def _read(path: Path, file: h5py.File) -> Result:
     ours = "format_version" in list(attributes)
     with path.open("rb") as stream:
         if ours and not heaps_are_whole(file, stream):
-            raise _corrupt(path, "the part that holds its texts is damaged")
+            raise corrupt(path, "the part that holds its texts is damaged")
     version = attributes["format_version"] if ours else None
     if isinstance(version, np.integer) and version > FORMAT_VERSION:
         raise InputError(
@@ -146,19 +144,19 @@ def _read(path: Path, file: h5py.File) -> Result:
         )
     if not isinstance(version, np.integer) or "parsob_version" not in attributes:
         raise InputError(f"{path} is an HDF5 file, but not a parsob result.")
-    checksums = {name: int(text, 16) for name, text in json.loads(attributes["checksums"]).items()}
-    texts = {name: attributes[name] for name in TEXTS}
-    _check(path, checksums, texts)
-    mesh = Mesh(**{name: tuple(values) for name, values in json.loads(texts["mesh"]).items()})
+    checksums = checksum.from_text(attributes["checksums"])
+    texts = {name: attributes[name] for name in (*TEXTS, *checksums.keys() & {"groups"})}
+    check_small(path, checksums, texts)
+    mesh = mesh_from(json.loads(texts["mesh"]))
     names = [*"xyz"[: len(mesh.points)], *(f"history/{name}" for name in Step._fields)]
     tables = {name: file[name][...] for name in names}
-    _check(path, checksums, tables)
+    check_small(path, checksums, tables)
     arrays = {name: file[name] for name in ("psi", "potential") if name in file}
     for name in ("psi", "potential"):
         if (name in arrays) != (name in checksums) or "psi" not in arrays:
-            raise _corrupt(path, f"`{name}` or its checksum is missing")
+            raise corrupt(path, f"`{name}` or its checksum is missing")
         if name in arrays and arrays[name].shape[-len(mesh.points) :] != mesh.points:
-            raise _corrupt(path, f"`{name}` does not have the grid's shape")
+            raise corrupt(path, f"`{name}` does not have the grid's shape")
     columns = (tables[f"history/{name}"].tolist() for name in Step._fields)
     history = [
         Step(stage.decode(), tuple(points), energy, residual)
@@ -182,25 +180,8 @@ def _read(path: Path, file: h5py.File) -> Result:
         psi=arrays["psi"],
         potential=arrays.get("potential"),
         checksums=checksums,
+        groups={
+            name: read_group(path, file, f"{name}/", layout, checksums)
+            for name, layout in json.loads(texts.get("groups", "{}")).items()
+        },
     )
-
-
-def _check(path: Path, checksums: dict[str, int], items: dict[str, Any]) -> None:
-    for name, item in items.items():
-        found = checksum.of_text(item) if isinstance(item, str) else checksum.of_table(item)
-        if found != checksums[name]:
-            raise _corrupt(path, f"the checksum of `{name}` does not match")
-
-
-@contextmanager
-def _damage_named(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ParsobError:
-        raise
-    except _HDF5_ERRORS as error:
-        raise _corrupt(path, f"a part of it cannot be read ({error})") from error
-
-
-def _corrupt(path: Path, cause: str) -> InputError:
-    return InputError(f"{path} is corrupt: {cause}. Use another copy, or solve again.")

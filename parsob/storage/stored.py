@@ -5,21 +5,23 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parsob.case import Case
 from parsob.errors import InputError
 from parsob.mesh import Mesh
-from parsob.runtime.blocks import explicit, shape_of, slabs, within
+from parsob.runtime.blocks import hold, shape_of, slabs, within
 from parsob.runtime.collective import highest, together
-from parsob.solution import Block
+from parsob.solution import Block, Group, StoredField
+from parsob.storage.record import Record
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from parsob.storage.arrays import Checked
     from parsob.storage.result import Result
 
 
@@ -31,35 +33,55 @@ def open_shared(path: str | os.PathLike[str], comm: MPI.Comm) -> Iterator[Result
     with ExitStack() as stack:
         with together(comm):
             result = stack.enter_context(open_result(path, verify=False))
-            sums = result.sums(comm.rank, comm.size)
-        if highest(comm, comm.bcast(result.checksums) != result.checksums):
-            raise InputError(
-                f"{path} is not the same file on all ranks: another run is writing to it, or the "
-                "nodes do not share its folder."
-            )
-        result.check({name: comm.allreduce(part) for name, part in sums.items()})
+        verify_together(comm, result)
         yield result
+
+
+def verify_together(comm: MPI.Comm, file: Checked) -> None:
+    from parsob.storage.arrays import check_sums, sums
+
+    with together(comm):
+        parts = sums(file, comm.rank, comm.size)
+    if highest(comm, comm.bcast(file.checksums) != file.checksums):
+        raise InputError(
+            f"{file.path} is not the same file on all ranks: another run is writing to it, or the "
+            "nodes do not share its folder."
+        )
+    check_sums(file, {name: comm.allreduce(part) for name, part in parts.items()})
 
 
 @dataclass(frozen=True)
 class FileField:
+    """An array of an open file, such as "psi" or "modes/u", whose errors all ranks share."""
+
     comm: MPI.Comm
-    result: Result
+    result: Checked
     name: str = "psi"
 
     @property
     def mesh(self) -> Mesh:
-        return self.result.mesh
+        return self.result.arrays[self.name].mesh
 
     def read(self, block: Block) -> np.ndarray:
-        block, result = explicit(block, self.mesh.points), self.result
         with together(self.comm):
-            dtype = getattr(result, self.name).dtype
-            values = np.empty((result.components, *shape_of(block)), dtype)
-            for j, component in enumerate(values):
-                for slab in slabs(block):
-                    component[within(slab, block)] = result.read(self.name, j, slab)
-        return values
+            return self.result.arrays[self.name].read(block)
+
+
+def stored_groups(comm: MPI.Comm, result: Result) -> dict[str, Group[StoredField]]:
+    """For a Checkpoint: nothing is read until it is asked for, so the file must stay open."""
+    groups = {}
+    for name, group in result.groups.items():
+        fields = {key: FileField(comm, result, f"{name}/{key}") for key in group.fields}
+        groups[name] = replace(group, fields=fields)
+    return groups
+
+
+def held_record(comm: MPI.Comm, result: Result) -> Record:
+    """Collective: the record with its groups' fields in memory, a share on each rank."""
+    groups: dict[str, Group[Any]] = dict(stored_groups(comm, result))
+    for name, group in groups.items():
+        groups[name] = replace(group, fields={k: hold(comm, f) for k, f in group.fields.items()})
+    return replace(result.record, groups=groups)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-"""Writing a result file from all ranks. docs/file-format.md has the format.
+"""Writing a file from all ranks. docs/file-format.md has the format.
 
-Rank 0 lays the file out and claims its room on the disk; all ranks fill in the arrays; rank 0
+Rank 0 lays the file out and claims its room on the disk; fill.py fills in the arrays; rank 0
 adds the checksums. So only plain data goes through MPI-IO, into room that is already there.
 """
 
@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -23,11 +22,12 @@ from parsob import __version__
 from parsob.case import to_toml
 from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES
-from parsob.runtime.blocks import nothing, share, slabs
-from parsob.runtime.collective import highest, on_root, together
-from parsob.solution import Block, StoredField
+from parsob.runtime.blocks import HeldField, nothing
+from parsob.runtime.collective import on_root
+from parsob.solution import Field, Group, StoredField
 from parsob.storage import checksum
 from parsob.storage.atomic import claim_room, sync
+from parsob.storage.fill import as_os_error, fill, require_shared
 from parsob.storage.record import Record
 from parsob.storage.result import FORMAT_VERSION, UNIT_ATTRIBUTES, open_hdf5
 from parsob.storage.stored import open_shared
@@ -39,12 +39,57 @@ Arrays = Mapping[str, StoredField]  # "psi" and perhaps "potential"
 
 # The oldest layout whose metadata has checksums. Later ones mark a file as open for writing.
 _LAYOUT = ("v108", "v108")
-_METADATA_BYTES = 2**15
+_METADATA_BYTES, _BYTES_A_DATASET = 2**15, 2**10
 
 
-def takes_turns(comm: MPI.Comm) -> bool:
-    """Collective: whether some rank's h5py is serial, so that the ranks write one at a time."""
-    return comm.size > 1 and bool(highest(comm, not h5py.get_config().mpi))
+class _Array(NamedTuple):
+    values: StoredField
+    dtype: np.dtype
+    axes: dict[str, int]  # the dataset that numbers each axis, and its length
+
+
+@dataclass
+class Contents:
+    """What goes into a file, by its name there."""
+
+    attributes: dict[str, Any] = field(default_factory=dict)  # without checksums
+    texts: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, np.ndarray] = field(default_factory=dict)
+    arrays: dict[str, _Array] = field(default_factory=dict)
+    room_to_spare: int = 0  # bytes, for the texts that come last
+
+    def add(self, comm: MPI.Comm, prefix: str, group: Group[Any]) -> dict[str, Any]:
+        """Collective. Returns the layout from which `read_group` makes the group again."""
+        self.tables |= {prefix + name: np.asarray(rows) for name, rows in group.tables.items()}
+        meshes = {values.mesh for values in group.fields.values()}
+        assert len(meshes) <= 1, "the fields of a group share its x, y and z"
+        mesh = meshes.pop() if meshes else None
+        if mesh:
+            scales = {name: np.arange(length) for name, length in group.leading.items()}
+            scales |= zip(AXIS_NAMES, mesh.axes, strict=False)
+            self.tables = {prefix + name: scale for name, scale in scales.items()} | self.tables
+            axes = {prefix + name: len(scale) for name, scale in scales.items()}
+            for name, values in group.fields.items():
+                stored = HeldField(comm, values) if isinstance(values, Field) else values
+                sample = stored.read(nothing(mesh.points))
+                assert len(sample) == math.prod(group.leading.values()), f"{prefix}{name}"
+                assert sample.dtype in (np.float64, np.complex128), f"{prefix}{name}"
+                self.arrays[prefix + name] = _Array(stored, sample.dtype, axes)
+        return {
+            "mesh": asdict(mesh) if mesh else None,
+            "leading": {name: int(length) for name, length in group.leading.items()},
+            "fields": list(group.fields),
+            "tables": list(group.tables),
+            "notes": dict(group.notes),
+        }
+
+    @property
+    def size(self) -> int:
+        """At least that of the file."""
+        small = sum(map(len, self.texts.values())) + sum(t.nbytes for t in self.tables.values())
+        large = sum(a.dtype.itemsize * math.prod(a.axes.values()) for a in self.arrays.values())
+        headers = _METADATA_BYTES + _BYTES_A_DATASET * (len(self.tables) + len(self.arrays))
+        return headers + self.room_to_spare + small + large
 
 
 def write_result(
@@ -55,65 +100,66 @@ def write_result(
     final_summary: Callable[[], dict[str, Any]],
 ) -> None:
     """Collective. `final_summary` is asked last, so that it can count the cost of writing."""
-    samples = {name: array.read(nothing(record.mesh.points)) for name, array in arrays.items()}
-    checksums = on_root(comm, _lay_out, draft, record, samples)
+    contents = Contents(
+        attributes={"format_version": FORMAT_VERSION, **_units(record)},
+        texts={
+            "case": to_toml(record.document),
+            "mesh": json.dumps(asdict(record.mesh)),
+            "progress": json.dumps(record.progress),
+        },
+        room_to_spare=len(json.dumps(record.summary)),
+    )
+    components = len(arrays["psi"].read(nothing(record.mesh.points)))
+    leading = {"component": components} if record.mixture else {}
+    contents.add(comm, "", Group(arrays, leading, _history_tables(record)))
+    if record.groups:
+        layouts = {name: contents.add(comm, f"{name}/", g) for name, g in record.groups.items()}
+        contents.texts["groups"] = json.dumps(layouts)
+    write_file(
+        draft,
+        comm,
+        contents,
+        lambda: {"summary": json.dumps(final_summary(), allow_nan=False)},
+        lambda: open_shared(draft, comm),
+    )
+
+
+def write_file(
+    draft: Path,
+    comm: MPI.Comm,
+    contents: Contents,
+    last_texts: Callable[[], dict[str, str]],
+    read_back: Callable[[], AbstractContextManager[object]],
+) -> None:
+    """Collective, and so are both functions."""
+    checksums = on_root(comm, _lay_out, draft, contents)
     claimed = on_root(comm, lambda: claim_room(draft, draft.stat().st_size))
     require_shared(draft, comm)
-    fill = _fill_in_turns if comm.size == 1 or takes_turns(comm) else _fill_at_once
-    sums = dict.fromkeys(arrays, 0)
-    fill(draft, comm, record, arrays, sums)
-    with together(comm):
-        sync(draft)  # each node has a cache of its own
-    totals = {name: comm.allreduce(part) % checksum.MODULUS for name, part in sums.items()}
-    on_root(comm, _seal, draft, final_summary(), checksums | totals)
+    checksums |= fill(draft, comm, {name: array.values for name, array in contents.arrays.items()})
+    on_root(comm, _seal, draft, last_texts(), checksums)
     if not claimed:  # then the disk may have filled, which not every MPI-IO reports
         try:
-            with open_shared(draft, comm):
+            with read_back():
                 pass
         except InputError as error:
             raise OSError("it does not read back as written, so the disk may be full") from error
 
 
-def require_shared(draft: Path, comm: MPI.Comm) -> None:
-    with together(comm):
-        if not draft.exists():
-            raise InputError(
-                f"Rank {comm.rank} on {os.uname().nodename} does not see what rank 0 writes in "
-                f"{draft.parent.parent}. Put the result on a file system that all nodes share."
-            )
-
-
-def _lay_out(draft: Path, record: Record, samples: Mapping[str, np.ndarray]) -> dict[str, int]:
-    points = record.mesh.points
-    texts = {
-        "case": to_toml(record.document),
-        "mesh": json.dumps(asdict(record.mesh)),
-        "progress": json.dumps(record.progress),
-    }
-    tables = dict(zip(AXIS_NAMES, record.mesh.axes, strict=False)) | _history_tables(record)
-    size = _METADATA_BYTES + sum(map(len, texts.values())) + len(json.dumps(record.summary))
-    size += sum(table.nbytes for table in tables.values())
-    size += sum(len(sample) * sample.itemsize * math.prod(points) for sample in samples.values())
-    claim_room(draft, size)  # HDF5 does not recover from a failed write, so it must meet none
-
+def _lay_out(draft: Path, contents: Contents) -> dict[str, int]:
+    claim_room(draft, contents.size)  # HDF5 does not recover from a failed write
     with _opened(draft, "w", libver=_LAYOUT) as file:
-        file.attrs.update(format_version=FORMAT_VERSION, **texts, **_versions(), **_units(record))
-        for name, table in tables.items():
+        file.attrs.update(**contents.attributes, **contents.texts, **_versions())
+        for name, table in contents.tables.items():
             file[name] = table
-        scales = list(AXIS_NAMES[: len(points)])
-        if record.mixture:
-            file["component"] = np.arange(len(samples["psi"]))
-            scales.insert(0, "component")
-        for name in scales:
-            file[name].make_scale(name)
-        for name, sample in samples.items():
-            shape = (len(sample), *points) if record.mixture else points
-            dataset = _unfilled(file, name, shape, sample.dtype)
-            for axis, scale in zip(dataset.dims, scales, strict=True):
+        for scale in {scale: None for array in contents.arrays.values() for scale in array.axes}:
+            file[scale].make_scale(scale.rpartition("/")[2])
+        for name, array in contents.arrays.items():
+            dataset = _unfilled(file, name, tuple(array.axes.values()), array.dtype)
+            for axis, scale in zip(dataset.dims, array.axes, strict=True):
                 axis.attach_scale(file[scale])
-                axis.label = scale
-    return {name: checksum.of_text(text) for name, text in texts.items()} | {
-        name: checksum.of_table(table) for name, table in tables.items()
+                axis.label = scale.rpartition("/")[2]
+    return {name: checksum.of_text(text) for name, text in contents.texts.items()} | {
+        name: checksum.of_table(table) for name, table in contents.tables.items()
     }
 
 
@@ -151,81 +197,14 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _fill_at_once(
-    draft: Path, comm: MPI.Comm, record: Record, arrays: Arrays, sums: dict[str, int]
-) -> None:
-    """Each rank writes a contiguous run of planes, however the field is spread over the ranks."""
-    points = record.mesh.points
-    mine = list(slabs(share(points, comm.rank, comm.size)))
-    rounds = highest(comm, len(mine))
-    with together(comm), _as_os_error():
-        file = h5py.File(draft, "r+", driver="mpio", comm=comm)
-    try:
-        for slab in mine + [nothing(points)] * (rounds - len(mine)):
-            _put(file, comm, record, arrays, slab, sums)
-    finally:
-        with together(comm), _as_os_error():
-            file.close()
-
-
-def _fill_in_turns(
-    draft: Path, comm: MPI.Comm, record: Record, arrays: Arrays, sums: dict[str, int]
-) -> None:
-    points = record.mesh.points
-    for writer in range(comm.size):
-        file = None
-        with together(comm), _as_os_error():
-            if comm.rank == writer:
-                file = open_hdf5(draft, "r+")
-        try:
-            for slab in slabs(share(points, writer, comm.size)):
-                _put(file, comm, record, arrays, slab if file else nothing(points), sums)
-        finally:
-            with together(comm), _as_os_error():
-                if file:
-                    file.close()
-
-
-def _put(
-    file: h5py.File,
-    comm: MPI.Comm,
-    record: Record,
-    arrays: Arrays,
-    slab: Block,
-    sums: dict[str, int],
-) -> None:
-    """Writes one slab of each array, and adds its part to their checksums."""
-    for name, array in arrays.items():
-        values = array.read(slab)
-        with together(comm), _as_os_error():
-            if values.size:
-                for j, component in enumerate(values):
-                    file[name][(j, *slab) if record.mixture else slab] = component
-                shape = (len(values), *record.mesh.points)
-                sums[name] += checksum.of_block(values, (slice(0, len(values)), *slab), shape)
-
-
-def _seal(draft: Path, summary: dict[str, Any], checksums: dict[str, int]) -> None:
-    text = json.dumps(summary, allow_nan=False)
-    checksums = checksums | {"summary": checksum.of_text(text)}
+def _seal(draft: Path, texts: dict[str, str], checksums: dict[str, int]) -> None:
+    checksums = checksums | {name: checksum.of_text(text) for name, text in texts.items()}
     with _opened(draft, "r+", libver=_LAYOUT) as file:
-        file.attrs["summary"] = text
-        file.attrs["checksums"] = json.dumps({k: f"{v:x}" for k, v in checksums.items()})
+        file.attrs.update(**texts, checksums=checksum.to_text(checksums))
     sync(draft)
 
 
 @contextmanager
 def _opened(draft: Path, mode: str, **options: Any) -> Iterator[h5py.File]:
-    with _as_os_error(), open_hdf5(draft, mode, **options) as file:
+    with as_os_error(), open_hdf5(draft, mode, **options) as file:
         yield file
-
-
-@contextmanager
-def _as_os_error() -> Iterator[None]:
-    """h5py reports a failed flush or close as a plain RuntimeError."""
-    try:
-        yield
-    except RuntimeError as error:
-        if type(error) is not RuntimeError:
-            raise
-        raise OSError(str(error)) from error

@@ -1,9 +1,6 @@
 """The Python interface, on however many ranks run these tests."""
 
 import gc
-import shutil
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,22 +16,6 @@ def case(g=0.0, points=(48, 41), **trap):
         "trap": trap or {"frequencies": [1, 2]},
         "gas": {"particles": 3, "g": g},
     }
-
-
-@pytest.fixture
-def world():
-    from mpi4py import MPI
-
-    return MPI.COMM_WORLD
-
-
-@pytest.fixture
-def folder(world):
-    path = Path(world.bcast(tempfile.mkdtemp() if world.rank == 0 else None))
-    yield path
-    world.Barrier()
-    if world.rank == 0:
-        shutil.rmtree(path)
 
 
 def test_a_function_as_the_trap_is_solved_saved_and_loaded(world, folder):
