@@ -9,7 +9,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
-from parsob.runtime.startup import find_petsc4py
+from parsob.runtime.petsc_builds import find_slepc4py, loaded_petsc
 
 
 class Library(NamedTuple):
@@ -27,15 +27,25 @@ def mpi4py() -> Library:
 
 
 def petsc4py() -> Library:
-    find_petsc4py()
-    package = import_module("petsc4py")
-    petsc = import_module("petsc4py.lib").ImportPETSc()  # loads it, and does not start it
+    petsc, package = loaded_petsc(), import_module("petsc4py")
     version = ".".join(map(str, petsc.Sys.getVersion()))
     scalars, bits = petsc.ScalarType.__name__, 8 * petsc.IntType().itemsize
     return Library(
         f"{package.__version__}, PETSc {version}, {scalars} scalars, {bits}-bit indices",
         _linked_mpi(petsc.__file__),
         None if scalars == "float64" else f"has {scalars} scalars, and parsob needs float64",
+    )
+
+
+def slepc4py() -> Library:
+    find_slepc4py()
+    package = import_module("slepc4py")
+    slepc = import_module("slepc4py.lib").ImportSLEPc()  # loads it, and does not start it
+    ours, petsc = slepc.Sys.getVersion(), loaded_petsc().Sys.getVersion()
+    return Library(
+        f"{package.__version__}, SLEPc {'.'.join(map(str, ours))}",
+        _linked_mpi(slepc.__file__),
+        None if ours[:2] == petsc[:2] else f"is not for PETSc {petsc[0]}.{petsc[1]}",
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import resource
 import sys
@@ -10,13 +11,20 @@ from pathlib import Path
 
 
 def available_bytes() -> int:
-    """The least of the node's free memory and the room under its cgroup's and RLIMIT_AS limits."""
+    """For all ranks of this node: the least of its free memory and its cgroups' room."""
     free = _fields(Path("/proc/meminfo")).get("MemAvailable")
     rooms = [free * 1024 if free else os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     rooms += _cgroup_rooms(Path("/sys/fs/cgroup"), _text(Path("/proc/self/cgroup")))
-    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
-    if limit != resource.RLIM_INFINITY:
-        rooms.append(limit - 1024 * _fields(Path("/proc/self/status")).get("VmSize", 0))
+    return max(min(rooms), 0)
+
+
+def process_bytes() -> float:
+    """For this process alone: the room under `ulimit -v` and `ulimit -d`, or infinity."""
+    used, rooms = _fields(Path("/proc/self/status")), [math.inf]
+    for kind, name in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            rooms.append(limit - 1024 * used.get(name, 0))
     return max(min(rooms), 0)
 
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
-import re
 import sys
 from collections.abc import Sequence
-from glob import glob
 from typing import TYPE_CHECKING
 
 from parsob.errors import MachineError
 from parsob.runtime.failures import DOCTOR
 from parsob.runtime.launcher import launch
+from parsob.runtime.petsc_builds import find_petsc4py, find_slepc4py
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -71,6 +69,22 @@ def start_petsc(args: Sequence[str] = (), comm: MPI.Comm | None = None) -> None:
         )
 
 
+def start_slepc() -> None:
+    """After `start_petsc` and this, `from slepc4py import SLEPc` is safe."""
+    loaded = sys.modules.get("slepc4py.SLEPc")
+    if loaded and loaded.Sys.isInitialized():
+        return
+    try:
+        find_slepc4py()
+        import slepc4py
+
+        slepc4py.init(["parsob"])
+    except (ImportError, ValueError) as error:
+        raise MachineError(
+            f"Modes need SLEPc, and slepc4py does not import: {error}. {DOCTOR}"
+        ) from error
+
+
 def keep_mpi_off() -> None:
     """For commands of one process. Importing a parallel h5py would otherwise start MPI."""
     os.environ["MPI4PY_RC_INITIALIZE"] = "0"
@@ -81,15 +95,6 @@ def start_alone_quickly() -> None:
     if launch().variable is None:
         for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
             os.environ.setdefault(f"OMPI_MCA_{name}", value)
-
-
-def find_petsc4py() -> None:
-    """Debian keeps petsc4py on no search path until PETSC_DIR is set."""
-    if "petsc4py" in sys.modules or importlib.util.find_spec("petsc4py"):
-        return
-    builds = glob("/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages")
-    if builds and "PETSC_DIR" not in os.environ:
-        sys.path.append(max(builds, key=lambda path: [int(n) for n in re.findall(r"\d+", path)]))
 
 
 def running_world() -> MPI.Comm | None:
