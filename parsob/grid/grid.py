@@ -15,6 +15,7 @@ from parsob.grid.owner import Owner
 from parsob.grid.traffic import reduced
 from parsob.runtime.blocks import nothing, slabs, within
 from parsob.runtime.collective import together
+from parsob.runtime.limits import require_room
 from parsob.solution import Block
 
 _SLAB = 2**15  # NumPy's temporaries then stay in the cache
@@ -72,9 +73,14 @@ class Grid(Owner):
         )
 
     def vector(self) -> PETSc.Vec:
+        self.require_room(1)
         if self.dmda is not None:
             return self.dmda.createGlobalVec()
         return PETSc.Vec().createMPI(self.vector_sizes, comm=self.comm)
+
+    def require_room(self, vectors: float) -> None:
+        """Collective; comes before PETSc allocates that many vectors, as a KSP or a SNES does."""
+        require_room(self.comm, 8 * vectors * self.vector_sizes[0])
 
     def view(self, vector: PETSc.Vec) -> np.ndarray:
         return vector.array.reshape(self.fields, *self.shape)

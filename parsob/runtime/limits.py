@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import mmap
 from typing import TYPE_CHECKING
 
 from parsob.runtime import memory
+from parsob.runtime.collective import together
 from parsob.runtime.petsc_builds import debian_builds, loaded_petsc
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+_SPARE = 2**24  # bytes, for the many small allocations between two large ones
 
 
 def index_bits_needed(unknowns: int) -> int:
@@ -47,10 +51,10 @@ def memory_shortage(comm: MPI.Comm, need: float) -> str | None:
     from mpi4py import MPI
 
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    together = node.size * need
+    on_node = node.size * need
     node.Free()
     shared, own = max(memory.available_bytes(), 1), max(memory.process_bytes(), 1)
-    worst = max((together / shared, together, shared, False), (need / own, need, own, True))
+    worst = max((on_node / shared, on_node, shared, False), (need / own, need, own, True))
     ratio, need, have, of_process = comm.allreduce(worst, op=MPI.MAX)
     if ratio <= 1:
         return None
@@ -63,3 +67,16 @@ def memory_shortage(comm: MPI.Comm, need: float) -> str | None:
         f"need about {need / 1e9:.3g} GB of memory on a node that has {have / 1e9:.3g} GB free; "
         "expected fewer points, or more nodes"
     )
+
+
+def require_room(comm: MPI.Comm, size: float) -> None:
+    """Collective: raises MachineError on all ranks unless each could allocate `size` bytes.
+
+    A rank whose allocation fails inside PETSc leaves the others waiting in PETSc's next
+    collective call, and then only an abort ends them. The pages asked for here are never touched.
+    """
+    with together(comm):
+        try:
+            mmap.mmap(-1, int(size) + _SPARE, flags=mmap.MAP_PRIVATE).close()
+        except (OSError, OverflowError):
+            raise MemoryError(f"rank {comm.rank} cannot have {size / 1e6:.0f} MB more") from None

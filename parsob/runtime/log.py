@@ -6,19 +6,26 @@ import math
 import os
 import sys
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from parsob.solution import Step
 
 _LIVE_EVERY, _PLAIN_EVERY = 0.1, 10.0  # seconds
 
 
 class Log:
-    """All ranks make the same calls, and the one that `speaks` prints. It never raises.
+    """All ranks make the same calls, and the one that `speaks` prints. Printing never raises.
 
     Without `chatty`, only what the user must know is said.
     """
 
-    def __init__(self, *, speaks: bool, chatty: bool = True) -> None:
+    def __init__(
+        self, *, speaks: bool, chatty: bool = True, listener: Callable[[Step], None] | None = None
+    ) -> None:
+        self._listener = listener
         self._speaks = speaks
         self._chatty = chatty
         self._live = _on_terminal()
@@ -39,6 +46,11 @@ class Log:
     def note(self, text: str) -> None:
         if self._chatty:
             self.say(text)
+
+    def step(self, step: Step) -> None:
+        """Collective: passes a step of the solve to the host program, if that listens."""
+        if self._listener:
+            self._listener(step)
 
     def progress(self, text: str, topic: Hashable) -> None:
         """Shown if the topic is new, or the last line is old."""
