@@ -20,9 +20,11 @@ python=${PARSOB_PYTHON:-$HOME/parsob/.venv/bin/python}
 key=gas.g
 values=(0.1 1 10)    # --array above counts these from 0
 # `srun --mpi=list` shows what srun offers; `mpiexec` works here too.
-read -ra launcher <<<"${PARSOB_LAUNCHER:-srun --mpi=pmix}"
+read -ra launcher <<<"${PARSOB_LAUNCHER:-srun --mpi=pmix --kill-on-bad-exit}"
 # ------------------------------------------------------------------------------------------------
 set -euo pipefail
+PATH=$(dirname "$python"):$PATH    # for the mpiexec of parsob's own MPI
+export SLURM_KILL_BAD_EXIT=1       # as --kill-on-bad-exit, for an srun that you name yourself
 
 case_file=${1:?give a case file}
 value=${values[SLURM_ARRAY_TASK_ID]:?--array counts more values than there are}

@@ -16,10 +16,12 @@
 # module load openmpi petsc hdf5    # the modules that scripts/setup ran with
 python=${PARSOB_PYTHON:-$HOME/parsob/.venv/bin/python}
 # `srun --mpi=list` shows what srun offers; `mpiexec` works here too.
-read -ra launcher <<<"${PARSOB_LAUNCHER:-srun --mpi=pmix}"
+read -ra launcher <<<"${PARSOB_LAUNCHER:-srun --mpi=pmix --kill-on-bad-exit}"
 most_restarts=20
 # ------------------------------------------------------------------------------------------------
 set -euo pipefail
+PATH=$(dirname "$python"):$PATH    # for the mpiexec of parsob's own MPI
+export SLURM_KILL_BAD_EXIT=1       # as --kill-on-bad-exit, for an srun that you name yourself
 
 # Ten minutes before the limit SLURM sends USR1 to this script (B:). A shell runs its traps only
 # between commands, so the launcher runs in the background. Both srun and mpiexec pass USR1 on.

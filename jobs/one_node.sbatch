@@ -17,6 +17,7 @@ python=${PARSOB_PYTHON:-$HOME/parsob/.venv/bin/python}
 
 # ------------------------------------------------------------------------------------------------
 set -euo pipefail
+PATH=$(dirname "$python"):$PATH    # for the mpiexec of parsob's own MPI
 
 # Two minutes before the limit SLURM sends USR1 to this script (B:). `exec` puts mpiexec in its
 # place, which passes the signal on, and parsob writes a checkpoint. Submit again to go on from it.

@@ -24,7 +24,8 @@ set -euo pipefail
 # Beyond 1290 points along each axis, PETSc needs 64-bit indices.
 for ((edge = 1; edge ** 3 <= SLURM_NTASKS; edge *= 2)); do
     for points in "$strong" $((weak * edge)); do
-        srun --mpi="$mpi" --ntasks=$((edge ** 3)) "$python" -m parsob --no-save --json \
+        srun --mpi="$mpi" --kill-on-bad-exit --ntasks=$((edge ** 3)) \
+            "$python" -m parsob --no-save --json \
             --set "grid.points=[$points, $points, $points]" >>"scaling-$SLURM_JOB_ID.jsonl"
     done
 done

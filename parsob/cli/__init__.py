@@ -17,7 +17,7 @@ from parsob import __version__
 from parsob.cli import streams
 from parsob.errors import InputError
 from parsob.runtime.failures import describe, exit_status, translate
-from parsob.runtime.launcher import launch
+from parsob.runtime.launcher import launch, repeats_rank_zero
 from parsob.runtime.log import Log
 from parsob.runtime.startup import keep_mpi_off, running_world
 from parsob.runtime.threads import one_thread_from_the_start
@@ -25,7 +25,7 @@ from parsob.runtime.threads import one_thread_from_the_start
 
 class Command(NamedTuple):
     purpose: str
-    parallel: bool = False  # if not, then under a launcher rank 0 does it alone, without MPI
+    parallel: bool = False  # if not, each task that is given it does it alone, without MPI
 
 
 COMMANDS = {
@@ -83,25 +83,28 @@ def make_parser(name: str | None) -> argparse.ArgumentParser:
 
 
 def _dispatch(words: list[str]) -> int:
+    repeated = repeats_rank_zero(words)
     name = words.pop(0) if words and words[0] in COMMANDS else None
     command = COMMANDS[name] if name else _SOLVE
     petsc: list[str] = []
     if command.parallel and "--" in words:
         words, petsc = words[: words.index("--")], words[words.index("--") + 1 :]
-    first = launch().rank == 0
-    # All ranks have the same words. The others leave a mistake in them to rank 0, and end with
-    # status 0, since a launcher kills a job at its first failure, perhaps before rank 0 speaks.
-    if not first and {"-h", "--help", "--version"} & set(words):
+    alone = not command.parallel or "--dry-run" in words
+    if alone and repeated:
+        return 0
+    # The ranks of a solve have the same words. The others leave a mistake in them to rank 0, and
+    # end with status 0, since a launcher kills a job at its first failure, perhaps before rank 0
+    # speaks.
+    speaks = alone or launch().rank == 0
+    if not speaks and {"-h", "--help", "--version"} & set(words):
         return 0
     try:
         args = make_parser(name).parse_args(words, argparse.Namespace(petsc=petsc))
     except InputError:
-        if first:
+        if speaks:
             raise
         return 0
-    if not command.parallel or getattr(args, "dry_run", False):
-        if not first:
-            return 0
+    if alone:
         keep_mpi_off()
     return import_module(f"parsob.cli.{name or 'solve'}").run(args)
 

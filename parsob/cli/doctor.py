@@ -16,22 +16,28 @@ from parsob.runtime.libraries import Library
 from parsob.runtime.startup import keep_mpi_off, start_mpi
 
 _SETUP = "Run scripts/setup in parsob's checkout"
+_NO_IMPORT = "does not import"
 _BUILDS = {
     "mpi4py": "load your MPI and run `pip install --no-cache-dir --no-binary mpi4py mpi4py`",
     "petsc4py": "point PETSC_DIR at a PETSc with real scalars, built on mpi4py's MPI, and "
     "install the petsc4py of its version",
     "h5py": "run `CC=mpicc HDF5_MPI=ON pip install --no-build-isolation --no-binary h5py h5py` "
     "with a parallel HDF5, or `pip install h5py` for a serial one",
+    "slepc4py": "install the slepc4py of your PETSc's version (Debian's python3-slepc4py-real, "
+    "conda-forge's slepc4py, or `pip install slepc4py` with SLEPC_DIR set)",
     "kernels": "install parsob again with pip, with a C compiler at hand",
 }
-_PACKAGES = ("numpy", "scipy", "matplotlib", "pint", "periodictable", "threadpoolctl", "tomli_w")
+_PACKAGES = "numpy scipy pyfftw matplotlib PIL pint periodictable threadpoolctl tomli_w"
+_PROJECTS = {"PIL": "pillow"}  # as pip knows them
+_ONLY_FOR = {"slepc4py": "[modes]"}  # all else works without these
 _PROBES: dict[str, Callable[[], Library]] = {
     "python": libraries.python,
     "kernels": libraries.kernels,
     "mpi4py": libraries.mpi4py,
     "petsc4py": libraries.petsc4py,
+    "slepc4py": libraries.slepc4py,
     "h5py": libraries.h5py,
-    **{name: libraries.plain(name) for name in _PACKAGES},
+    **{_PROJECTS.get(name, name): libraries.plain(name) for name in _PACKAGES.split()},
 }
 
 
@@ -65,7 +71,8 @@ def run(args: argparse.Namespace) -> int:
         say(name, library.description)
         if library.mpi:
             say("", f"on {library.mpi}")
-    problems += diagnose(found)
+    absent = {name: found[name] for name in _ONLY_FOR if found[name].description == _NO_IMPORT}
+    problems += diagnose({name: found[name] for name in found if name not in absent})
     if comm:
         problems = list(dict.fromkeys(text for own in comm.allgather(problems) for text in own))
     if problems:
@@ -80,9 +87,11 @@ def run(args: argparse.Namespace) -> int:
         return 0  # rank 0's status is the job's
     if not found["h5py"].flaw and found["h5py"].description.endswith("serial"):
         emit(
-            "\nNote: h5py is serial. That works, but the ranks take turns to write. For parallel "
+            "\nNote: h5py is serial. That works, but rank 0 writes for all. For parallel "
             f"writing, {_BUILDS['h5py'].partition(', or')[0]}."
         )
+    for name, library in absent.items():
+        emit(f"\nNote: only {_ONLY_FOR[name]} will not work, since {_remedied(name, library.flaw)}")
     for problem in problems:
         emit(f"\nProblem: {problem}")
     if not problems:
@@ -98,13 +107,16 @@ def diagnose(found: Mapping[str, Library]) -> list[str]:
         if not flaw and reference and library.mpi not in (None, reference):
             flaw = f"is built on {library.mpi}, but mpi4py on {reference}; they need the same MPI"
         if flaw:
-            remedy = _BUILDS.get(name, f"run `pip install {name}`")
-            problems.append(f"{name} {flaw}.\n  {_SETUP}, or {remedy}.")
+            problems.append(_remedied(name, flaw))
     return problems
+
+
+def _remedied(name: str, flaw: str | None) -> str:
+    return f"{name} {flaw}.\n  {_SETUP}, or {_BUILDS.get(name, f'run `pip install {name}`')}."
 
 
 def _examined(probe: Callable[[], Library]) -> Library:
     try:
         return probe()
     except Exception as error:  # a broken build can raise anything
-        return Library("does not import", flaw=f"does not import: {str(error).rstrip('.')}")
+        return Library(_NO_IMPORT, flaw=f"{_NO_IMPORT}: {str(error).rstrip('.')}")

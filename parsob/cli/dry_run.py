@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
+
 from parsob.case import Case
 from parsob.cli.streams import emit, emit_json
-from parsob.errors import InputError
-from parsob.ground.forecast import plan
+from parsob.errors import InputError, MachineError
+from parsob.ground.forecast import field_count, plan
 from parsob.report.table import aligned, box_text, bytes_text, grid_text
+from parsob.runtime import limits
 from parsob.runtime.launcher import launch
-from parsob.runtime.memory import available_bytes
+from parsob.runtime.log import Log
+from parsob.runtime.memory import available_bytes, process_bytes
 
 _MOST_RANKS = 2**24
 
@@ -18,6 +22,11 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
     if not 1 <= ranks <= _MOST_RANKS:
         raise InputError(f"--ranks: expected a number from 1 to {_MOST_RANKS}, got {ranks}")
     planned = plan(case, ranks)
+    unknowns = math.prod(planned.points) * field_count(case)
+    unknowns *= len(planned.points) if case.grid.scheme == "paper" else 1
+    bits, obstacle = limits.index_bits_needed(unknowns), _index_obstacle(unknowns)
+    if obstacle:
+        Log(speaks=True).say(f"warning: {grid_text(planned.points)} points {obstacle}")
     if as_json:
         emit_json(
             {
@@ -30,6 +39,7 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
                 "peak_memory_mb": planned.bytes_per_rank / 1e6,
                 "worst_memory_mb": planned.bytes_at_most / 1e6,
                 "total_memory_mb": planned.bytes_total / 1e6,
+                "index_bits": bits,
             }
         )
         return 0
@@ -44,7 +54,20 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
     if planned.bytes_at_most > 1.1 * planned.bytes_per_rank:
         worst = bytes_text(planned.bytes_at_most)
         rows.append(("", f"{worst} a rank must be free, in case the solve needs the whole box"))
-    emit(f"{case.name}: the case is valid\n{aligned(rows)}")
+    if bits > 32:
+        rows.append(("indices", f"{unknowns:.3g} unknowns need a PETSc with {bits}-bit indices"))
+    verdict = "the case is valid" + ", but not for the PETSc here" * bool(obstacle)
+    emit(f"{case.name}: {verdict}\n{aligned(rows)}")
     if planned.bytes_at_most * (ranks - planned.idle_ranks) > available_bytes():
         emit("That is more than this machine has free, so it needs more nodes or larger ones.")
+    elif planned.bytes_at_most > process_bytes():
+        emit("That is more than `ulimit` leaves a process here, so it needs more ranks.")
     return 0
+
+
+def _index_obstacle(unknowns: int) -> str | None:
+    """Only a grid that needs 64 bits loads PETSc, which a machine that plans may well lack."""
+    try:
+        return limits.index_shortage(unknowns)
+    except (ImportError, ValueError, MachineError) as error:
+        return f"need a PETSc with 64-bit indices, and none could be loaded here: {error}"

@@ -70,6 +70,7 @@ def _folder() -> tempfile.TemporaryDirectory[str]:
 def _complete(command: list[str], environment: Mapping[str, str]) -> None:
     process = subprocess.Popen(
         command,
+        cwd=Path(parsob.__file__).parents[1],  # `-m` then finds this parsob, and no other checkout
         env={**PERMISSIONS, **environment},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
@@ -85,10 +86,13 @@ def _complete(command: list[str], environment: Mapping[str, str]) -> None:
         said, outcome = "", f"still ran after {_PATIENCE} s"
     if process.returncode != 0:
         lines = "".join(f"\n    {line}" for line in said.strip().splitlines()[:20])
-        raise MachineError(
-            f"The trial under {command[0]} {outcome}.{lines}\n  Put the mpiexec of mpi4py's MPI "
-            "first on PATH. If this node allows no MPI jobs, run `srun -n 2 parsob doctor`."
+        advice = (
+            "\n  Put the mpiexec of mpi4py's MPI first on PATH. If this node allows no MPI jobs, "
+            "run `srun -n 2 parsob doctor`."
         )
+        if "parsob: error" in said:  # the launcher did its part, and parsob names the cause
+            advice = ""
+        raise MachineError(f"The trial under {command[0]} {outcome}.{lines}{advice}")
 
 
 def _verdict(state: parsob.State, ranks: int) -> str:

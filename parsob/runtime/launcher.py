@@ -5,6 +5,9 @@ from __future__ import annotations
 import os
 import shutil
 import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 # For small trials: Open MPI refuses root, and more ranks than cores.
@@ -14,6 +17,8 @@ PERMISSIONS = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+_LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun")
+_GENERATIONS = 4  # up to the launcher: past its proxy, and a wrapper or two
 
 
 class Launch(NamedTuple):
@@ -40,6 +45,28 @@ def launch() -> Launch:
     if rank.isdigit():
         return Launch(int(rank), int(rank) + 1, "PMIX_RANK")
     return Launch(0, 1, None)
+
+
+def repeats_rank_zero(words: Sequence[str]) -> bool:
+    """Whether rank 0 is known to have these same arguments, in the same folder.
+
+    MPI cannot be asked: the other tasks may run anything, or nothing. But an mpiexec among this
+    process's ancestors shows what it gave to all. Under srun each task may have its own.
+    """
+    if launch().rank == 0:
+        return False
+    if os.environ.get("PARSOB_SAME_ARGUMENTS"):  # scripts/run vouches for it
+        return True
+    process = Path("/proc/self")
+    with suppress(OSError):
+        for _ in range(_GENERATIONS):
+            parent = int((process / "stat").read_bytes().rpartition(b")")[2].split()[1])
+            process = Path(f"/proc/{parent}")
+            name, *given = os.fsdecode((process / "cmdline").read_bytes()).split("\0")[:-1] or [""]
+            if os.path.basename(name).startswith(_LAUNCHERS):
+                same = ":" not in given and given[len(given) - len(words) :] == list(words)
+                return same and os.path.samefile(process / "cwd", ".")
+    return False
 
 
 def find_mpiexec() -> str | None:

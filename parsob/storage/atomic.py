@@ -49,7 +49,7 @@ def write_error(path: str | os.PathLike[str], error: OSError) -> ParsobError:
 
 
 @contextmanager
-def staged(path: str | os.PathLike[str]) -> Iterator[Path]:
+def staged(path: str | os.PathLike[str], suffix: str | None = None) -> Iterator[Path]:
     """A new name in a hidden folder beside `path`. The folder goes with all that is left in it."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
@@ -69,7 +69,7 @@ def staged(path: str | os.PathLike[str]) -> Iterator[Path]:
         try_lock(sign_of_life)
     try:
         # Open MPI names a semaphore after the file, so the name is new each time too.
-        yield folder / f"{token}{Path(path).suffix}"
+        yield folder / f"{token}{suffix or Path(path).suffix}"
     finally:
         shutil.rmtree(folder, ignore_errors=True)
         os.close(sign_of_life)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import itertools
+import math
 import os
 import resource
 import shutil
@@ -12,11 +13,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from parsob.errors import InputError
-from parsob.runtime.collective import on_root
+from parsob.mesh import Mesh
+from parsob.runtime.blocks import share
+from parsob.runtime.collective import on_root, together
 from parsob.runtime.log import Log
+from parsob.solution import Field, Group
+from parsob.storage import mpi_io
 from parsob.storage.atomic import claim_room, explained, publish, staged, turn_in
-from parsob.storage.fill import require_shared, takes_turns
+from parsob.storage.group_file import write_draft
 from parsob.storage.record import Record
 from parsob.storage.write import Arrays, write_result
 
@@ -38,10 +45,17 @@ class Destination:
         self._own: Identity | None = None  # the checkpoint that the next write supersedes
 
     def probe(self) -> None:
-        """Finds out before a solve whether its result could be written."""
+        """Finds out before a solve whether its result could be written, by writing a small one."""
+        comm = self._comm
+        mesh = Mesh((comm.size, 2), (1.0, 1.0), (0.0, 0.0), ("periodic", "periodic"))
+        row = Field(mesh, share(mesh.points, comm.rank, comm.size), np.full((1, 1, 2), math.pi))
         with self._draft() as draft:
-            on_root(self._comm, claim_room, draft, 1)
-            require_shared(draft, self._comm)
+            on_root(comm, claim_room, draft, 1)
+            if mpi_io.chosen(comm) == "auto":
+                _require_shared(draft, comm)
+            if not self._overwrite:
+                on_root(comm, _require_second_name, Path(os.path.realpath(self.absolute)))
+            self._tell(write_draft(draft, comm, Group({"psi": row}), read_back=True))
 
     def require_room(self, size: int) -> None:
         with self._draft() as draft:
@@ -54,18 +68,20 @@ class Destination:
     def write(
         self, record: Record, arrays: Arrays, final_summary: Callable[[], dict[str, Any]]
     ) -> None:
-        if takes_turns(self._comm):
-            self._log.once("h5py is not parallel here, so the ranks take turns to write")
         with self._draft() as draft:
-            write_result(draft, self._comm, record, arrays, final_summary)
+            self._tell(write_result(draft, self._comm, record, arrays, final_summary))
             self._own, kept = on_root(self._comm, self._publish, draft)
         if kept:
             self._log.say(f"the earlier {self.path} is kept as {kept.name}")
 
+    def _tell(self, reason: str | None) -> None:
+        if reason not in (None, mpi_io.ASKED):
+            self._log.once(f"{reason}, so the ranks take turns to hand their parts to rank 0")
+
     @contextmanager
     def _draft(self) -> Iterator[Path]:
         with explained(self.path), ExitStack() as stack:
-            yield on_root(self._comm, stack.enter_context, staged(self.path))
+            yield on_root(self._comm, stack.enter_context, staged(self.path, ".h5"))
 
     def _publish(self, draft: Path) -> tuple[Identity | None, Path | None]:
         target, written, kept = Path(os.path.realpath(self.absolute)), _identity(draft), None
@@ -84,6 +100,23 @@ def _file_name(path: str | os.PathLike[str]) -> Path:
     if not name or name.endswith(os.sep) or "\0" in name:
         raise InputError(f"Cannot write {name!r}: expected the name of a file, such as result.h5.")
     return Path(os.path.expanduser(name))
+
+
+def _require_shared(draft: Path, comm: MPI.Comm) -> None:
+    """Rank 0 could write for all, but no such checkpoint could be resumed."""
+    with together(comm):
+        if not draft.exists():
+            raise InputError(
+                f"Rank {comm.rank} on {os.uname().nodename} does not see what rank 0 writes in "
+                f"{draft.parent.parent}. Put the result on a file system that all nodes share."
+            )
+
+
+def _require_second_name(target: Path) -> None:
+    """An earlier file must be put aside when the result is there, which is too late to fail."""
+    if target.exists():
+        with suppress(FileNotFoundError):
+            _numbered(target, 1).lstat()
 
 
 def _require_room(folder: Path, size: int) -> None:

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 
-from parsob.errors import InputError
 from parsob.runtime.blocks import SLAB_POINTS, nothing, shape_of, share, slabs
 from parsob.runtime.collective import highest, together
 from parsob.solution import Block, StoredField
 from parsob.storage import checksum
 from parsob.storage.atomic import sync
+from parsob.storage.mpi_io import plain_name
 from parsob.storage.result import open_hdf5
 
 if TYPE_CHECKING:
@@ -25,40 +24,29 @@ if TYPE_CHECKING:
 _LAYERS_A_SLAB = 4  # of more components or modes than this, a slab has fewer points
 
 
-def takes_turns(comm: MPI.Comm) -> bool:
-    """Collective: whether some rank's h5py is serial, so that the ranks write one at a time."""
-    return comm.size > 1 and bool(highest(comm, not h5py.get_config().mpi))
-
-
-def require_shared(draft: Path, comm: MPI.Comm) -> None:
-    with together(comm):
-        if not draft.exists():
-            raise InputError(
-                f"Rank {comm.rank} on {os.uname().nodename} does not see what rank 0 writes in "
-                f"{draft.parent.parent}. Put the result on a file system that all nodes share."
-            )
-
-
-def fill(draft: Path, comm: MPI.Comm, arrays: Mapping[str, StoredField]) -> dict[str, int]:
+def fill(
+    draft: Path, comm: MPI.Comm, arrays: Mapping[str, StoredField], *, at_once: bool
+) -> dict[str, int]:
     """Collective: writes each array into the dataset of its name, and returns their checksums."""
-    at_once = comm.size > 1 and not takes_turns(comm)
-    file = None
-    with together(comm), as_os_error():
-        if at_once:
-            file = h5py.File(draft, "r+", driver="mpio", comm=comm)
-        elif comm.rank == 0:
-            file = open_hdf5(draft, "r+")
-    try:
-        put = _put_own if at_once else _put_through_root
-        sums = {name: _fill_one(comm, put, file, name, array) for name, array in arrays.items()}
-    finally:
+    file, put = None, _put_own if at_once else _put_through_root
+    with ExitStack() as stack:
+        with together(comm):
+            name = stack.enter_context(plain_name(draft)) if at_once else None
         with together(comm), as_os_error():
-            if file:
-                file.close()
+            if at_once:
+                file = h5py.File(name, "r+", driver="mpio", comm=comm)
+            elif comm.rank == 0:
+                file = open_hdf5(draft, "r+")
+        try:
+            sums = {key: _fill_one(comm, put, file, key, array) for key, array in arrays.items()}
+        finally:
+            with together(comm), as_os_error():
+                if file is not None:
+                    file.close()
     with together(comm):
         if file is not None:
             sync(draft)  # each node has a cache of its own
-    return {name: comm.allreduce(part) % checksum.MODULUS for name, part in sums.items()}
+    return {key: comm.allreduce(part) % checksum.MODULUS for key, part in sums.items()}
 
 
 def _fill_one(
@@ -120,10 +108,10 @@ def _store(file: h5py.File, name: str, slab: Block, values: np.ndarray) -> None:
 
 @contextmanager
 def as_os_error() -> Iterator[None]:
-    """h5py reports a failed flush or close as a plain RuntimeError."""
+    """h5py reports a failed flush or close as a plain RuntimeError, and some as ValueError."""
     try:
         yield
-    except RuntimeError as error:
-        if type(error) is not RuntimeError:
+    except (RuntimeError, ValueError) as error:
+        if type(error) not in (RuntimeError, ValueError):
             raise
         raise OSError(str(error)) from error

@@ -46,12 +46,19 @@ class GroupFile:
 
 def write_group_file(path: str | os.PathLike[str], comm: MPI.Comm, group: Group[Any]) -> None:
     """Collective. The file appears whole or not at all, and replaces one of that name."""
+    with explained(path), ExitStack() as stack:
+        draft = on_root(comm, stack.enter_context, staged(path, ".h5"))
+        write_draft(draft, comm, group)
+        on_root(comm, publish, draft, path)
+
+
+def write_draft(
+    draft: Path, comm: MPI.Comm, group: Group[Any], *, read_back: bool = False
+) -> str | None:
+    """As `write_file`."""
     contents = Contents()
     contents.texts["group"] = json.dumps(contents.add(comm, "", group))
-    with explained(path), ExitStack() as stack:
-        draft = on_root(comm, stack.enter_context, staged(path))
-        write_file(draft, comm, contents, dict, lambda: open_group_file(draft, comm))
-        on_root(comm, publish, draft, path)
+    return write_file(draft, comm, contents, dict, open_group_file, read_back=read_back)
 
 
 @contextmanager

@@ -22,12 +22,13 @@ from parsob import __version__
 from parsob.case import to_toml
 from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES
+from parsob.runtime.alone import Alone
 from parsob.runtime.blocks import HeldField, nothing
 from parsob.runtime.collective import on_root
 from parsob.solution import Field, Group, StoredField
-from parsob.storage import checksum
+from parsob.storage import checksum, mpi_io
 from parsob.storage.atomic import claim_room, sync
-from parsob.storage.fill import as_os_error, fill, require_shared
+from parsob.storage.fill import as_os_error, fill
 from parsob.storage.record import Record
 from parsob.storage.result import FORMAT_VERSION, UNIT_ATTRIBUTES, open_hdf5
 from parsob.storage.stored import open_shared
@@ -98,8 +99,10 @@ def write_result(
     record: Record,
     arrays: Arrays,
     final_summary: Callable[[], dict[str, Any]],
-) -> None:
-    """Collective. `final_summary` is asked last, so that it can count the cost of writing."""
+    *,
+    serial: bool = False,
+) -> str | None:
+    """As `write_file`. `final_summary` is asked last, so that it can count the cost of writing."""
     contents = Contents(
         attributes={"format_version": FORMAT_VERSION, **_units(record)},
         texts={
@@ -115,13 +118,11 @@ def write_result(
     if record.groups:
         layouts = {name: contents.add(comm, f"{name}/", g) for name, g in record.groups.items()}
         contents.texts["groups"] = json.dumps(layouts)
-    write_file(
-        draft,
-        comm,
-        contents,
-        lambda: {"summary": json.dumps(final_summary(), allow_nan=False)},
-        lambda: open_shared(draft, comm),
-    )
+
+    def last_texts() -> dict[str, str]:
+        return {"summary": json.dumps(final_summary(), allow_nan=False)}
+
+    return write_file(draft, comm, contents, last_texts, open_shared, serial=serial)
 
 
 def write_file(
@@ -129,20 +130,46 @@ def write_file(
     comm: MPI.Comm,
     contents: Contents,
     last_texts: Callable[[], dict[str, str]],
-    read_back: Callable[[], AbstractContextManager[object]],
-) -> None:
-    """Collective, and so are both functions."""
-    checksums = on_root(comm, _lay_out, draft, contents)
-    claimed = on_root(comm, lambda: claim_room(draft, draft.stat().st_size))
-    require_shared(draft, comm)
-    checksums |= fill(draft, comm, {name: array.values for name, array in contents.arrays.items()})
-    on_root(comm, _seal, draft, last_texts(), checksums)
-    if not claimed:  # then the disk may have filled, which not every MPI-IO reports
+    verified: Callable[[Path, MPI.Comm], AbstractContextManager[object]],
+    *,
+    serial: bool = False,
+    read_back: bool = False,
+) -> str | None:
+    """Collective, and so are both functions. Returns why rank 0 wrote for all, if it did."""
+
+    def verify(ranks: MPI.Comm) -> None:
         try:
-            with read_back():
+            with verified(draft, ranks):
                 pass
         except InputError as error:
             raise OSError("it does not read back as written, so the disk may be full") from error
+
+    def attempt(*, at_once: bool) -> None:
+        checksums = on_root(comm, _lay_out, draft, contents)
+        claimed = on_root(comm, lambda: claim_room(draft, draft.stat().st_size))
+        arrays = {name: array.values for name, array in contents.arrays.items()}
+        checksums |= fill(draft, comm, arrays, at_once=at_once)
+        on_root(comm, _seal, draft, last_texts(), checksums)
+        if read_back or not claimed:  # the disk may have filled, which not every MPI-IO reports
+            if at_once:
+                verify(comm)
+            else:
+                on_root(comm, verify, Alone())
+
+    on_root(comm, claim_room, draft, contents.size)
+    reason = mpi_io.ASKED if serial else mpi_io.obstacle(draft, comm)
+    if reason or comm.size == 1:
+        attempt(at_once=False)
+        return reason if comm.size > 1 else None
+    try:
+        attempt(at_once=True)
+        return None
+    except OSError as error:
+        reason = f"writing through MPI-IO failed ({' '.join(str(error).split())})"
+    on_root(comm, draft.unlink)  # HDF5 may still hold the file that it could not close
+    attempt(at_once=False)
+    on_root(comm, mpi_io.remember_failure, draft, reason)
+    return reason
 
 
 def _lay_out(draft: Path, contents: Contents) -> dict[str, int]:
