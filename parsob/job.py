@@ -130,8 +130,8 @@ class Job:
         """Waits for the first step: of a grid that cannot fit, the solver has more to say."""
         case, output = self.case, self._output
         if output and case.grid.points:
-            words = (1 if case.trap.rotation is None else 2) + (not case.self_contained)
-            output.require_room(8 * words * len(case.gas.mass) * math.prod(case.grid.points))
+            words = case.model.fields + case.model.components * (not case.self_contained)
+            output.require_room(8 * words * math.prod(case.grid.points))
 
     def _earlier(self, files: ExitStack) -> Result | None:
         if not (self.resume and self.destination):

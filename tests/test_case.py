@@ -21,14 +21,15 @@ from parsob.case.schema import SCHEMA
 from parsob.errors import InputError
 from parsob.inputs.formula.parse import FUNCTIONS
 
-REFERENCE = (Path(__file__).parent.parent / "docs/case-file.md").read_text("utf-8")
+DOCS = Path(__file__).parent.parent / "docs"
+REFERENCE = (DOCS / "case-file.md").read_text("utf-8")
 PAIR = ["gas.particles=[150, 90]", "gas.g=[[1, 0.6], [0.6, 0.8]]"]
 
 
 def test_the_default_case_is_the_papers_hat():
     case = load_case(None)
     assert (case.grid.points, case.grid.half_width) == ((128,) * 3, (10.0,) * 3)
-    assert (case.gas.particles, case.gas.g, case.grid.order) == ((1e4,), ((1.0,),), 12)
+    assert (case.gas.particles, case.model.pair_coupling, case.grid.order) == ((1e4,), 1, 12)
     assert case.trap.potentials[0]([[1.0], [2.0], [3.0]]) == pytest.approx(0.1 * 30**2)
 
 
@@ -45,7 +46,7 @@ def test_a_mixture_has_a_potential_and_a_mass_for_each_component():
     case = load_case(None, PAIR + sets)
     values = [v([[1.0], [2.0], [3.0]]).item() for v in case.trap.potentials]
     assert values == [1 + 18.5, 4 + 1.5 * 18.5]
-    assert case.gas.mixture and case.gas.g == ((1, 0.6), (0.6, 0.8))
+    assert case.gas.mixture and case.model.pair_coupling.tolist() == [[1, 0.6], [0.6, 0.8]]
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_any_value_is_refused_or_can_be_stored(changes, laboratory):
     if laboratory:
         document["gas"]["species"], document["trap"]["frequencies"] = "Na", ["9 Hz"] * 3
     for (section, key), value in changes.items():
-        document[section][key] = value
+        document.setdefault(section, {})[key] = value
     with contextlib.suppress(InputError):
         case = load_case(document)
         assert problem_difference(from_toml(to_toml(case.document)), case) is None
@@ -193,9 +194,10 @@ def test_libraries_are_loaded_only_when_needed(python):
     assert done.stdout.split() == ["False", "set()"], done.stderr
 
 
-@pytest.mark.parametrize("section", SCHEMA)
+@pytest.mark.parametrize("section", [name for name in SCHEMA if SCHEMA[name]])
 def test_the_reference_has_every_key_and_its_default(section):
-    text = REFERENCE.split(f"\n## [{section}]\n")[1].split("\n## ")[0]
+    pages = "\n## ".join(page.read_text("utf-8") for page in sorted(DOCS.glob("*.md")))
+    text = pages.split(f"\n## [{section}]\n")[1].split("\n## ")[0]
     rows = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", text, re.MULTILINE))
     assert rows.keys() == SCHEMA[section].keys()
     for key, default in SCHEMA[section].items():

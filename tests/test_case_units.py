@@ -25,7 +25,7 @@ def close(value):
 
 def test_four_lines_give_the_scaled_problem():
     case = load_case(RUBIDIUM)
-    assert case.gas.g[0][0] == close(G)
+    assert case.model.pair_coupling[0][0] == close(G)
     assert (case.units.length, case.units.energy) == close((LENGTH, h * 40))
     assert case.trap.potentials[0]([[1], [0], [1]]).item() == close(0.5 + 0.5 * 2.75**2)
 
@@ -62,7 +62,7 @@ def test_masses(name, mass):
 def test_the_tight_trap_reduces_g_and_warns_when_it_is_too_weak(dimension):
     sets = ["trap.frequencies=40 Hz", f"grid.dimension={dimension}", "trap.transverse=2 kHz"]
     case = load_case(RUBIDIUM, sets)
-    assert case.gas.g[0][0] == close(G * sqrt(50 / (2 * pi)) ** (3 - dimension))
+    assert case.model.pair_coupling[0][0] == close(G * sqrt(50 / (2 * pi)) ** (3 - dimension))
     assert unit_warnings(case, {"scale": 5.0, "peak_density": None}) == []
     assert "trap.transverse" in unit_warnings(case, {"scale": 60.0, "peak_density": 1.0})[0]
 
@@ -81,9 +81,9 @@ def test_without_a_frequency_the_length_is_a_micrometre():
 
 def test_a_mixture_couples_through_the_reduced_mass():
     lengths = 'gas.scattering_length=[["100.4 a0", "20 a0"], ["20 a0", "65 a0"]]'
-    gas = load_case(RUBIDIUM, ['gas.species=["87Rb", "41K"]', "gas.particles=[9, 9]", lengths]).gas
+    gas = load_case(RUBIDIUM, ['gas.species=["87Rb", "41K"]', "gas.particles=[9, 9]", lengths]).model
     between = 2 * pi * hbar**2 * 20 * A0 * (1 / RB + 1 / K41) / (h * 40 * LENGTH**3)
-    assert (*gas.g[0], *gas.mass) == close((G, between, 1, K41 / RB))
+    assert (*gas.pair_coupling[0], *gas.mass) == close((G, between, 1, K41 / RB))
 
 
 def test_results_come_back_in_laboratory_units():

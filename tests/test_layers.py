@@ -5,7 +5,7 @@ import ast
 from conftest import ROOT
 
 LAYERS = (
-    "errors mesh solution runtime inputs kernels grid terms case model minimise observables ground "
+    "errors mesh solution runtime inputs kernels grid terms model case minimise observables ground "
     "bogoliubov dynamics storage report monitor job sweeps api cli"
 )
 

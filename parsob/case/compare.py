@@ -10,14 +10,16 @@ from parsob.case import trap
 from parsob.case.document import plain
 from parsob.case.gas import read_gas
 from parsob.case.grid import read_grid, stated_dimension
+from parsob.case.scales import read_scales
 from parsob.case.schema import with_defaults
 from parsob.case.spec import Case
+from parsob.case.terms import read_terms
 from parsob.errors import InputError
 from parsob.inputs import values
 from parsob.inputs.formula import sources
 from parsob.inputs.formula.parse import Formula
 from parsob.inputs.messages import show
-from parsob.inputs.units.scales import read_scales
+from parsob.terms import TERMS
 
 
 def problem_difference(stored_document: Mapping[str, Any], case: Case) -> str | None:
@@ -55,7 +57,8 @@ def _meanings(document: dict[str, Any], fallback: int) -> Iterator[tuple[str, An
     scales = read_scales(document)
     grid = read_grid(document, dimension, scales)
     transverse = trap.read_transverse(table, dimension, scales)
-    gas = read_gas(document["gas"], dimension, transverse, scales)
+    gas = read_gas(document["gas"], scales)
+    terms = {type(term): term for term in read_terms(document, dimension, gas, scales)}
     constants = sources.read_constants(table.get("constants", {}))
     count = len(gas.particles)
     formulas = trap.read_sources(table, count, constants)
@@ -84,22 +87,23 @@ def _meanings(document: dict[str, Any], fallback: int) -> Iterator[tuple[str, An
         trap.read_formula_units(table, scales) if formulas or "file" in table else None,
     )
     yield "trap.transverse", transverse
-    yield "trap.rotation", trap.read_rotation(table, dimension, scales)
     yield "trap.box", table.get("box")
-    yield "gas.g", gas.g
-    yield "gas.lhy", gas.lhy
-    yield "gas.quintic", gas.quintic
+    for kind in TERMS:
+        yield kind.key(), terms[kind].meaning() if kind in terms else None
 
 
 def _keys(meaning: str, old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """The keys through which a case can give this meaning."""
+    names = {**old["trap"].get("constants", {}), **new["trap"].get("constants", {})}
+    constants = [f"trap.constants.{name}" for name in names]
     if meaning == "trap.potential":
-        names = {**old["trap"].get("constants", {}), **new["trap"].get("constants", {})}
-        return [meaning, *(f"trap.constants.{name}" for name in names)]
+        return [meaning, *constants]
+    for kind in TERMS:
+        if meaning == kind.key():
+            return [*kind.keys, *constants, "trap.units"]
     if meaning == "trap.file":
         return [meaning, "trap.file_digest"]
-    other = {"gas.mass": "gas.species", "gas.g": "gas.scattering_length"}.get(meaning)
-    return [other, meaning] if other else [meaning]
+    return ["gas.species", meaning] if meaning == "gas.mass" else [meaning]
 
 
 def _value(document: Any, key: str) -> Any:

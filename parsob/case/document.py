@@ -201,15 +201,22 @@ def _override_value(key: str, text: str) -> Any:
 
 def _check_used(name: str, document: dict[str, Any]) -> None:
     """Setting a misspelt constant would silently solve the unchanged case."""
-    trap, solver = document["trap"], document.get("solver")
+    trap = document["trap"]
     constants = trap.get("constants") if isinstance(trap, dict) else None
     if not isinstance(constants, dict):
         return
-    formulas = [trap.get("potential"), solver.get("start") if isinstance(solver, dict) else None]
-    words = set(re.findall(r"\w+", str(formulas).replace("\\n", " ").replace("\\t", " ")))
+    formulas = {**document, "trap": {**trap, "constants": None}}
+    words = set(re.findall(r"\w+", " ".join(_texts(formulas))))
     if name not in words:
         hint = suggestion(name, words & constants.keys())
         raise InputError(
             f"trap.constants.{printable(name)}: no formula uses {show(name)}{hint}, "
             "so setting it would change nothing"
         )
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [text for item in items for text in _texts(item)]
+    return [value] if isinstance(value, str) else []

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from parsob.case import trap
 from parsob.case.bundled import DEFAULT_EXAMPLE
 from parsob.case.document import read_document, with_overrides
+from parsob.case.evolve import read_evolve
 from parsob.case.gas import read_gas, read_particles
 from parsob.case.grid import read_grid, stated_dimension
+from parsob.case.modes import read_modes
+from parsob.case.scales import read_scales
 from parsob.case.schema import SCHEMA, with_defaults
 from parsob.case.solver import read_solver
 from parsob.case.spec import Case, Units
+from parsob.case.terms import make_model, read_terms
 from parsob.errors import InputError
 from parsob.inputs.formula import sources
-from parsob.inputs.units.scales import read_scales
 
 
 def load_case(
@@ -59,7 +63,8 @@ def _build(document: dict[str, Any], folder: Path | None, name: str) -> Case:
         document["grid"].setdefault("points", list(file.points))
     grid = read_grid(document, dimension, scales)
     transverse = trap.read_transverse(table, dimension, scales)
-    gas = read_gas(document["gas"], dimension, transverse, scales)
+    gas = read_gas(document["gas"], scales)
+    terms = read_terms(document, dimension, gas, scales)
     solver = read_solver(
         document["solver"],
         folder,
@@ -69,16 +74,25 @@ def _build(document: dict[str, Any], folder: Path | None, name: str) -> Case:
         length=trap.read_formula_units(table, scales)[0],
     )
     units = Units(scales.metres, scales.joules, scales.kilograms, transverse)
-    return Case(
+    held = trap.read_trap(table, formulas, file, grid, gas, scales)
+    case = Case(
         name=name,
         grid=grid,
-        trap=trap.read_trap(table, formulas, file, grid, gas, scales),
+        trap=held,
         gas=gas,
+        model=make_model(terms, grid, held, gas, complex_start=solver.complex_start),
         solver=solver,
         units=units if scales.laboratory else None,
-        document={
-            section: {key: document[section][key] for key in keys if key in document[section]}
-            for section, keys in SCHEMA.items()
-        },
+        document=document,
         self_contained=file is None and not any(f is None or callable(f) for f in formulas),
     )
+    if "modes" in document:
+        case = replace(case, modes=read_modes(document, case, folder))
+    if "evolve" in document:
+        case = replace(case, evolve=read_evolve(document, case, folder))
+    ordered = {
+        section: {key: document[section][key] for key in keys if key in document[section]}
+        for section, keys in SCHEMA.items()
+        if section in document
+    }
+    return replace(case, document=ordered)

@@ -31,6 +31,8 @@ def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
         ("energy_per_particle", "hz", hz),
         ("energy_per_particle", "nk", nk),
         ("rms", "um", um),
+        ("width", "um", um),
+        ("center_of_mass", "um", um),
         ("half_width", "um", um),
         ("center", "um", um),
         ("peak_density", f"cm{dimension}", per_cm),
@@ -61,7 +63,7 @@ def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def unit_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """Where the model does not describe the laboratory's gas."""
-    return [*_dipolar_warnings(case), *_reduction_warnings(case, summary)]
+    return [*_dipolar_warnings(case), *_reduction_warnings(case, summary), *case.model.warnings()]
 
 
 def _dipolar_warnings(case: Case) -> list[str]:
@@ -85,7 +87,7 @@ def _reduction_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
         return []
     # Under attraction μ − min V is small or negative, and the mean field is what squeezes.
     peak = max(_finite(summary.get("peak_density")), default=0.0)
-    attraction = peak * max(-g for row in case.gas.g for g in row)
+    attraction = case.model.local.deepest_field(peak)
     ratio = max(0.0, attraction, *_finite(summary.get("scale"))) / min(transverse)
     if ratio <= REDUCTION_LIMIT:
         return []

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from parsob.case import evolve, modes, solver
 from parsob.errors import InputError
 from parsob.inputs.messages import expected, nearest, printable
+from parsob.terms import TERMS
 
 DEFAULT_ORDER = 12
 
@@ -30,30 +32,22 @@ SCHEMA: dict[str, dict[str, Any]] = {
         "file": None,
         "file_digest": None,
         "units": None,
-        "rotation": None,
         "box": None,
     },
     "gas": {
         "particles": None,
         "species": None,
         "mass": None,
-        "g": None,
-        "scattering_length": None,
-        "lhy": 0.0,
-        "quintic": 0.0,
     },
-    "solver": {
-        "method": "fast",
-        "tolerance": 1e-8,
-        "start": "auto",
-        "seed": 0,
-        "search": 1,
-        "max_steps": 10000,
-        "time_limit": None,
-        "checkpoint_every": 600,
-    },
+    "solver": solver.KEYS,
+    "modes": modes.KEYS,
+    "evolve": evolve.KEYS,
 }
 
+for _name, _key in (item for term in TERMS for item in term.keys.items()):
+    SCHEMA.setdefault(_name.partition(".")[0], {})[_name.partition(".")[2]] = _key.default
+# The others are in a document only if the case has them: an older parsob would refuse them.
+ALWAYS = ("grid", "trap", "gas", "solver")
 _ALL_KEYS = [f"{section}.{key}" for section, keys in SCHEMA.items() for key in keys]
 # What the literature and other codes call these keys.
 _OTHER_NAMES = {
@@ -83,6 +77,7 @@ def with_defaults(document: Mapping[str, Any]) -> dict[str, Any]:
     return {
         section: {k: v for k, v in {**keys, **document.get(section, {})}.items() if v is not None}
         for section, keys in SCHEMA.items()
+        if section in ALWAYS or section in document
     }
 
 

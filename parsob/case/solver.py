@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from parsob.case.spec import SolverSpec
 from parsob.errors import InputError
 from parsob.inputs import files, values
 from parsob.inputs.formula import sources
@@ -15,7 +15,35 @@ from parsob.inputs.messages import nearest, show
 from parsob.inputs.types import Function
 from parsob.inputs.units.scales import seconds
 
+KEYS: dict[str, Any] = {
+    "method": "fast",
+    "tolerance": 1e-8,
+    "start": "auto",
+    "seed": 0,
+    "search": 1,
+    "max_steps": 10000,
+    "time_limit": None,
+    "checkpoint_every": 600,
+}
 _NAMED_STARTS = ("auto", "random")
+
+
+@dataclass(frozen=True)
+class SolverSpec:
+    method: str  # "fast" or "paper"
+    tolerance: float
+    start: str | Path | tuple[Function, ...]  # "auto", "random", a result, or one per component
+    seed: int
+    search: int  # multiplies the number of starts that are tried where local minima compete
+    max_steps: int
+    time_limit: float | None
+    checkpoint_every: float
+    complex_start: bool = False  # the start makes the field complex
+
+    @property
+    def own_start(self) -> bool:
+        """parsob picks the start. The paper's method brings a random one of its own."""
+        return self.start == "auto" and self.method == "fast"
 
 
 def read_solver(

@@ -69,14 +69,6 @@ def read_frequencies(table: dict[str, Any], dimension: int, scales: Scales) -> t
     return tuple(scales.frequency(key, value, "non-negative") for value in given)
 
 
-def read_rotation(table: dict[str, Any], dimension: int, scales: Scales) -> float | None:
-    if "rotation" not in table:
-        return None
-    if dimension == 1:
-        raise InputError("trap.rotation: needs a 2D or 3D case, but this one is 1D")
-    return scales.frequency("trap.rotation", table["rotation"])
-
-
 def read_formula_units(table: dict[str, Any], scales: Scales) -> tuple[float, float]:
     """The length and the energy in which the formula and the file are written, scaled."""
     if "units" in table:
@@ -103,7 +95,6 @@ def read_trap(
         sources.check_coordinates(_KEY, source, grid.dimension)
     if not isinstance(table.get("box", False), bool):
         raise expected("trap.box", "true or false", table["box"])
-    rotation = read_rotation(table, grid.dimension, scales)
     frequencies = read_frequencies(table, grid.dimension, scales)
     length, energy = read_formula_units(table, scales)
 
@@ -126,7 +117,7 @@ def read_trap(
         potentials.append(TotalPotential(tuple(terms), extent, bool(file and file.points)))
     if any(map(callable, formulas)):
         table["potential"] = _with_markers(table["potential"], [*expressions], grid)
-    return Trap(tuple(potentials), rotation, table.get("box"))
+    return Trap(tuple(potentials), table.get("box"))
 
 
 def _check_stated_units(file: TrapFile, table: dict[str, Any], scales: Scales) -> None:

@@ -1,4 +1,4 @@
-"""From a case to its ground state. `forecast` needs no MPI or PETSc, so the rest loads on demand."""
+"""From a case to its ground state. `forecast` needs no MPI or PETSc: the rest loads on demand."""
 
 from __future__ import annotations
 

@@ -12,12 +12,12 @@ from parsob.ground.autogrid.first_grid import first_mesh, is_automatic
 from parsob.ground.autogrid.refine import Refinement, as_toml
 from parsob.ground.checks import accuracy, binding
 from parsob.ground.checks.minimum import is_minimum
+from parsob.ground.journal import Interrupted
 from parsob.ground.nested import carry
-from parsob.ground.run import Interrupted, Run
+from parsob.ground.run import Run
 from parsob.ground.starts import choose
 from parsob.minimise.iterate import Iterate
-from parsob.minimise.schedule import Goal, minimise
-from parsob.model.kind import is_attractive, is_convex, past_townes
+from parsob.minimise.schedule import Goal
 from parsob.observables.summary import describe
 from parsob.runtime.collective import on_root
 from parsob.solution import Checkpoint, Solution, StoredField, Watcher
@@ -53,9 +53,9 @@ def find_ground_state(
             refinement = Refinement(run)
             while is_automatic(case) and (better := _on_better_grid(run, refinement, answer)):
                 answer = better
-            with run.checking():
+            with run.journal.checking():
                 summary = _summary(run, answer, refinement)
-            return run.solution(answer.state, summary)
+            return run.journal.solution(answer.state, summary)
         except Interrupted as stop:
             return stop.solution
 
@@ -71,19 +71,19 @@ def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -
     lost = answer.status in ("collapsed", "unbound") or (
         binding.is_droplet(run) and not binding.holds_itself(answer.state)
     )
-    if lost and is_attractive(run.case.gas) and not own_start and not past_townes(run.case):
+    if lost and run.model.is_attractive and not own_start and not run.model.past_townes:
         # The user's start may just have missed the basin of a state that exists.
-        run.watcher.note("From this start the gas finds no bound state; trying parsob's own start.")
+        run.journal.note("From this start the gas finds no bound state; trying parsob's own start.")
         return _finish(run, choose.from_own_start(run))
     return answer
 
 
 def _finish(run: Run, state: Iterate) -> Answer:
     """Minimises on the result's grid, and goes on down while the check finds a way."""
-    case, run.current = run.case, state
+    case, run.journal.current = run.case, state
     for _ in range(_MOST_DESCENTS):
-        shortfall = minimise(run, state, Goal(case.solver.tolerance))
-        with run.checking():
+        shortfall = run.minimise(state, Goal(case.solver.tolerance))
+        with run.journal.checking():
             if failure := binding.collapse(state) or binding.evaporation(run, state):
                 return Answer(state, *failure)
             if shortfall:
@@ -94,9 +94,9 @@ def _finish(run: Run, state: Iterate) -> Answer:
             if minimum is False:
                 continue
             errors = accuracy.estimate(run, state)
-            if case.trap.rotation and binding.is_flung_out(state, errors.faces):
+            if case.model.frame_rotation and binding.is_flung_out(state, errors.faces):
                 return Answer(state, *binding.centrifugal(case))
-            verdict = "verified" if minimum and is_convex(case) else "lowest found"
+            verdict = "verified" if minimum and case.model.is_convex else "lowest found"
             return Answer(state, ground_state=verdict, errors=errors)
     return Answer(
         state,
@@ -121,14 +121,14 @@ def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | 
     if fresh or binding.is_free(run):  # which a coarse grid may have pinned off centre
         state = choose.from_own_start(run)
     else:
-        state = run.keep(carry(run, state, run.target.grid))
-        run.report("start", state)
+        state = run.keep(carry(run, state, run.space.target.grid))
+        run.journal.report("start", state)
     last.state.destroy()
     return _finish(run, state)
 
 
 def _summary(run: Run, answer: Answer, refinement: Refinement) -> dict[str, Any]:
-    summary = describe(answer.state, answer.status)
+    summary = describe(answer.state, answer.status, mixture=run.case.gas.mixture)
     summary.update(reason=answer.reason, ground_state=answer.ground_state)
     if (errors := answer.errors) is not None:
         summary["error_estimate"] = errors.total
@@ -138,8 +138,8 @@ def _summary(run: Run, answer: Answer, refinement: Refinement) -> dict[str, Any]
             *binding.metastability(run, answer.state),
             *refinement.warnings(errors),
         ]
-    if "search" in run.progress:
-        summary["search"] = run.progress["search"]
+    if "search" in run.journal.progress:
+        summary["search"] = run.journal.progress["search"]
     if is_automatic(run.case):
-        summary["chosen"] = as_toml(run.mesh)
+        summary["chosen"] = as_toml(run.space.mesh)
     return summary

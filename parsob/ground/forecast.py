@@ -48,15 +48,11 @@ def plan(case: Case, ranks: int) -> Plan:
     )
 
 
-def field_count(case: Case) -> int:
-    return len(case.gas.particles) * (1 if case.trap.rotation is None else 2)
-
-
 def working_bytes(case: Case, mesh: Mesh, ranks: int, share: float = 1.0) -> float:
     """Of the largest rank, if the cloud's window holds this share of the points."""
     sizes = tuple(axis.size for axis in axes_of(mesh))
     block = [-(-n // p) for n, p in zip(sizes, layout(sizes, ranks), strict=True)]
-    dimension, fields = len(sizes), field_count(case)
+    dimension, fields = len(sizes), case.model.fields
     # Newton's vectors and multigrid's levels; or a few whole vectors and the rest in the window.
     each = min(8 + fields * (86 + 30 / 2 ** (dimension - 2)), fields * (32 + 100 * share))
     if case.grid.scheme == "paper":
@@ -87,7 +83,7 @@ def _window_share(case: Case, mesh: Mesh) -> float:
         if not np.isfinite(values).all():
             return 1.0
         values = values - values.min()
-        mu, zero_point = cloud_energies(histogram(values) * cell, case.gas, c, len(axes))
+        mu, zero_point = cloud_energies(histogram(values) * cell, case.model, c)
         level = math.hypot(mu, len(axes) * zero_point)
         for a, barrier in enumerate(barriers):
             valley = values.min(axis=tuple(b for b in range(len(axes)) if b != a))

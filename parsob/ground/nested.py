@@ -9,11 +9,11 @@ import numpy as np
 from parsob.grid.axis import Axes, unknowns
 from parsob.grid.cache import interpolate
 from parsob.grid.grid import Grid
-from parsob.ground.run import Run, event
+from parsob.ground.run import Run
 from parsob.ground.window import has_windows, window
 from parsob.minimise.iterate import Iterate
-from parsob.minimise.schedule import Goal, minimise
-from parsob.model.kind import is_convex
+from parsob.minimise.schedule import Goal
+from parsob.model.discretisation import event
 
 COARSE = Goal(1e-4, finest=False, most_steps=2000)
 _SMALL = {1: 5000, 2: 10000, 3: 40000}  # a smaller grid's solve is all overhead
@@ -41,10 +41,10 @@ def narrowed(run: Run, state: Iterate, axes: Axes, tolerance: float) -> Axes:
     """The window of `axes` that holds the cloud of `state`."""
     if not has_windows(run.case):
         return axes
-    mu = state.chemical_potential - run.target.minimum
+    mu = state.chemical_potential - run.space.target.minimum
     mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]
-    barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in run.target.valleys]
-    return window(axes, run.target.grid.axes, barriers, tolerance)
+    barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in run.space.target.valleys]
+    return window(axes, run.space.target.grid.axes, barriers, tolerance)
 
 
 class Ascent:
@@ -54,18 +54,18 @@ class Ascent:
         self, run: Run, guess: Callable[[Iterate], None], sound: Callable[[Iterate], bool]
     ) -> None:
         self.run, self._guess, self._sound = run, guess, sound
-        self._whole = run.target.grid.axes
+        self._whole = run.space.target.grid.axes
         self._state: Iterate | None = None
 
     def climb(self, ladder: list[Axes], state: Iterate | None = None) -> Iterate:
         """Takes over `state`, and returns the start on the result's grid."""
         run, self._state = self.run, state
         for axes, goal in self._stages(ladder):
-            state = self._enter(run.grid(axes, coarse=not goal.finest))
-            minimise(run, state, goal)
+            state = self._enter(run.space.grid(axes, coarse=not goal.finest))
+            run.minimise(state, goal)
             if not self._sound(state):
                 self._state = None
-        return self._enter(run.target.grid)
+        return self._enter(run.space.target.grid)
 
     def _stages(self, ladder: list[Axes]) -> Iterator[tuple[Axes, Goal]]:
         for axes in ladder[:-1]:
@@ -81,7 +81,7 @@ class Ascent:
     def _enter(self, grid: Grid) -> Iterate:
         run, coarse = self.run, self._state
         if coarse is not None and coarse.grid is grid:
-            run.current = coarse
+            run.journal.current = coarse
             return coarse
         if coarse is None:
             state = run.iterate(grid)
@@ -94,7 +94,7 @@ class Ascent:
                 self._mend(state, coarse)
             coarse.destroy()
         self._state = run.keep(state)
-        run.report("start", state)
+        run.journal.report("start", state)
         return state
 
     def _mend(self, state: Iterate, coarse: Iterate) -> None:
@@ -106,5 +106,5 @@ class Ascent:
             height = state.energy.potential.values[(..., *local)].repeat(parts, axis=0) / ceiling
             values[(..., *local)] /= np.maximum(height, 1)
         state.settle()
-        if is_convex(self.run.case):  # else a fresh guess would forget what the search has found
+        if self.run.model.is_convex:  # else a fresh guess would forget what the search has found
             state.try_change(lambda: self._guess(state))

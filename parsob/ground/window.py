@@ -14,8 +14,7 @@ _WORTHWHILE = 0.8  # a larger share of the points would not repay a second grid'
 
 def has_windows(case: Case) -> bool:
     """With attraction or rotation, V alone does not say how far the cloud reaches."""
-    weakest = min(case.gas.lhy, case.gas.quintic, np.min(case.gas.g))
-    return weakest >= 0 and not case.trap.rotation and case.grid.scheme != "paper"
+    return case.model.stays_within_trap and case.grid.scheme != "paper"
 
 
 def window(axes: Axes, whole: Axes, barriers: list[np.ndarray], tolerance: float) -> Axes:

@@ -1,159 +1,59 @@
 /* The energy's gradient, its Hessian, and its change along a line, each in one pass. */
-#include "rows.h"
+#include "terms.h"
 
-typedef double Row[PIECE];
+/* Then one sum for each drift term, and two for each local term: its part of mu and of E. */
+enum { NORM, OVERLAP, SQUARE, KINETIC, POTENTIAL, PAIRS, LONG_RANGE, OTHERS };
 
-/* Adds taps for c[d] (x[+d] + parity x[-d]) along axis a. */
-INLINE void differences(Taps *t, const Block *b, const double *x, int64_t f, Piece p, int a,
-                        const double *c, double scale, double parity, double *padded)
+/* Adds the local terms' mean field to w. Components share a term's energy as they do the atoms. */
+INLINE void measure_local(double *restrict w, double *s, const Model *e, Row *rho, int64_t c,
+                          int64_t m)
 {
-    const Axis *ax = &b->axis[a];
-    /* An odd derivative drops reflected points: the energy is the same, the operator Hermitian. */
-    const double *factor = parity > 0 ? ax->sign : ax->direct;
-    if (a == 2)
-        pad(padded, b, x, f, p, factor);
-    else
-        factor += (a ? p.j : p.i) + ax->reach;
-    for (int d = 1; d <= ax->reach; d++) {
-        double w = scale * c[d];
-        if (a == 2) {
-            tap(t, padded + d, w);
-            tap(t, padded - d, parity * w);
-        } else {
-            tap(t, neighbour(b, x, f, p, a, d), w * factor[d]);
-            tap(t, neighbour(b, x, f, p, a, -d), parity * w * factor[-d]);
-        }
+    int64_t nc = e->components;
+    Row share;
+    EACH(k, m) share[k] = nc == 1 ? 1 : 1e-300;
+    if (nc > 1) {
+        for (int64_t j = 0; j < nc; j++)
+            add(share, rho[j], m);
+        EACH(k, m) share[k] = rho[c][k] / share[k];
+    }
+    for (int64_t t = 0; t < e->local_terms; t++) {
+        const double *field = output(e->energies, t * (nc + 1) + 1 + c);
+        s[2 * t] += dot(field, rho[c], m);
+        s[2 * t + 1] += dot(output(e->energies, t * (nc + 1)), share, m);
+        add(w, field, m);
     }
 }
 
-/* out = -Laplacian x / 2m for field f. */
-KERNEL static void kinetic(double *out, const Model *e, const double *x, int64_t f, Piece p)
-{
-    const Block *b = e->block;
-    double scale = 1 / e->mass[f / e->parts], centre = 0, padded[PIECE + 2 * MAX_REACH];
-    Taps t;
-    t.count = 0;
-    if (e->assembled) {
-        tap(&t, e->assembled + f * points(b) + p.at, scale);
-    } else {
-        for (int a = 0; a < 3; a++) {
-            const double *c = e->second + a * (MAX_REACH + 1);
-            if (c[0] != 0)
-                differences(&t, b, x, f, p, a, c, scale, 1, padded + MAX_REACH);
-            centre += c[0];
-        }
-        tap(&t, x + f * points(b) + p.at, scale * centre);
-    }
-    combine(out, &t, p.m);
-}
-
-/* out = field f of -Omega L_z x = i Omega (x d/dy - y d/dx) x. */
-KERNEL static void rotation(double *out, const Model *e, const double *x, int64_t f, Piece p)
-{
-    double scale = f % 2 ? e->rotation : -e->rotation, padded[PIECE + 2 * MAX_REACH];
-    int a = e->x_axis;
-    Row along_x;
-    Taps t;
-    t.count = 0;
-    differences(&t, e->block, x, f ^ 1, p, a + 1, e->first + MAX_REACH + 1,
-                scale * e->x[a ? p.j : p.i], -1, padded + MAX_REACH);
-    if (a == 0) {
-        differences(&t, e->block, x, f ^ 1, p, 0, e->first, -scale * e->y[p.j], -1, 0);
-        combine(out, &t, p.m);
-        return;
-    }
-    combine(out, &t, p.m);
-    t.count = 0;
-    differences(&t, e->block, x, f ^ 1, p, 1, e->first, scale, -1, 0);
-    combine(along_x, &t, p.m);
-    EACH(k, p.m) out[k] -= e->y[p.k + k] * along_x[k];
-}
-
-INLINE void linear(double *out, const Model *e, const double *x, int64_t f, Piece p)
-{
-    kinetic(out, e, x, f, p);
-    if (e->rotation != 0) {
-        Row turned;
-        rotation(turned, e, x, f, p);
-        EACH(k, p.m) out[k] += turned[k];
-    }
-}
-
-/* out = Re(conj(x) y) for component c. */
-INLINE void product(double *restrict out, const Model *e, const double *x, const double *y,
-                    int64_t c, Piece p)
-{
-    int64_t n = points(e->block), at = c * e->parts * n + p.at;
-    x += at, y += at;
-    if (e->parts == 1) {
-        EACH(k, p.m) out[k] = x[k] * y[k];
-    } else {
-        EACH(k, p.m) out[k] = x[k] * y[k] + x[n + k] * y[n + k];
-    }
-}
-
-INLINE void densities(Row *rho, const Model *e, const double *u, Piece p)
-{
-    for (int64_t c = 0; c < e->components; c++)
-        product(rho[c], e, u, u, c, p);
-}
-
-/* out = the sum over j of g[c][j] rows[j]. */
-INLINE void contact(double *restrict out, const Model *e, Row *rows, int64_t c, int64_t m)
-{
-    const double *g = e->g + c * e->components;
-    EACH(k, m) out[k] = g[0] * rows[0][k];
-    for (int64_t j = 1; j < e->components; j++)
-        EACH(k, m) out[k] += g[j] * rows[j][k];
-}
-
-INLINE int beyond_mean_field(const Model *e) { return e->lhy != 0 || e->quintic != 0; }
-
-/* Turns the contact term w into all that multiplies u in H u - mu u. */
-INLINE void add_local(double *restrict w, const Model *e, const double *rho, int64_t c, Piece p,
-                      double mu)
-{
-    const double *v = e->potential[c] + p.at;
-    EACH(k, p.m) w[k] += v[k] - mu;
-    if (beyond_mean_field(e))
-        EACH(k, p.m) w[k] += rho[k] * (e->lhy * sqrt(rho[k]) + e->quintic * rho[k]);
-}
-
-/* What the terms beyond the mean field add to g in the energy's second derivative. */
-INLINE double stiffening(const Model *e, double rho)
-{
-    return 1.5 * e->lhy * sqrt(rho) + 2 * e->quintic * rho;
-}
-
-enum { NORM, KINETIC, POTENTIAL, CONTACT, ROTATION, LHY, QUINTIC, OVERLAP, SQUARE, TERMS };
-
-/* r = H u - mu u, if r is given. sums[c] gains each term's share of <u, H u>; <u, r>; <r, r>. */
+/* r = H u - mu u, if r is given. sums[c] gains <u, u>, <u, r>, <r, r>, and each term's share. */
 KERNEL void gradient(const Model *e, const double *mu, const double *u, double *r, double *sums)
 {
-    int64_t n = points(e->block);
+    int64_t n = points(e->block), columns = OTHERS + e->drift_terms + 2 * e->local_terms;
     Row rho[e->components], w, t, turned;
     EACH_PIECE(e->block, p) {
-        densities(rho, e, u, p);
+        densities(rho, e, u, p, e->energies);
         for (int64_t c = 0; c < e->components; c++) {
-            double *s = sums + c * TERMS;
-            contact(w, e, rho, c, p.m);
-            s[CONTACT] += dot(w, rho[c], p.m);
-            s[POTENTIAL] += dot(e->potential[c] + p.at, rho[c], p.m);
-            if (beyond_mean_field(e)) {
-                EACH(k, p.m) t[k] = rho[c][k] * sqrt(rho[c][k]);
-                s[LHY] += e->lhy * dot(t, rho[c], p.m);
-                s[QUINTIC] += e->quintic * dot(t, t, p.m);
+            double *s = sums + c * columns, level = mu[c];
+            const double *v = e->potential[c] + p.at;
+            pair_field(w, e, rho, c, p.m);
+            s[PAIRS] += dot(w, rho[c], p.m);
+            s[POTENTIAL] += dot(v, rho[c], p.m);
+            EACH(k, p.m) w[k] += v[k] - level;
+            if (e->energies)
+                measure_local(w, s + OTHERS + e->drift_terms, e, rho, c, p.m);
+            if (e->far_field) {
+                s[LONG_RANGE] += dot(e->far_field + c * n + p.at, rho[c], p.m);
+                add(w, e->far_field + c * n + p.at, p.m);
             }
-            add_local(w, e, rho[c], c, p, mu[c]);
             for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
                 const double *uf = u + f * n + p.at;
                 kinetic(t, e, u, f, p);
                 s[NORM] += dot(uf, uf, p.m);
                 s[KINETIC] += dot(uf, t, p.m);
-                if (e->rotation != 0) {
-                    rotation(turned, e, u, f, p);
-                    s[ROTATION] += dot(uf, turned, p.m);
-                    EACH(k, p.m) t[k] += turned[k];
+                for (int64_t term = 0; term < e->drift_terms; term++) {
+                    memset(turned, 0, p.m * sizeof *turned);
+                    add_drift(turned, e, u, f, p, term);
+                    s[OTHERS + term] += dot(uf, turned, p.m);
+                    add(t, turned, p.m);
                 }
                 if (r) {
                     double *rf = r + f * n + p.at;
@@ -171,20 +71,22 @@ KERNEL void gradient(const Model *e, const double *mu, const double *u, double *
 KERNEL void hessian(const Model *e, const double *mu, const double *u, const double *h, double *y,
                     int64_t frozen, double *sums)
 {
-    int64_t n = points(e->block);
+    int64_t n = points(e->block), nc = e->components;
     double twice = frozen ? 0 : 2;
-    Row rho[e->components], cross[e->components], w, response, t;
+    Row rho[nc], cross[nc], w, response, t;
     EACH_PIECE(e->block, p) {
-        for (int64_t c = 0; c < e->components; c++) {
-            product(rho[c], e, u, u, c, p);
+        densities(rho, e, u, p, e->responses);
+        for (int64_t c = 0; c < nc; c++)
             product(cross[c], e, u, h, c, p);
-        }
-        for (int64_t c = 0; c < e->components; c++) {
-            contact(w, e, rho, c, p.m);
-            add_local(w, e, rho[c], c, p, mu[c]);
-            contact(response, e, cross, c, p.m);
-            if (beyond_mean_field(e))
-                EACH(k, p.m) response[k] += stiffening(e, rho[c][k]) * cross[c][k];
+        for (int64_t c = 0; c < nc; c++) {
+            multiplier(w, e, rho, c, p, mu[c]);
+            pair_field(response, e, cross, c, p.m);
+            for (int64_t d = 0; d < nc && e->responses; d++) {
+                const double *slope = stiffness(e, c, d);
+                EACH(k, p.m) response[k] += slope[k] * cross[d][k];
+            }
+            if (e->far_response && !frozen)
+                add(response, e->far_response + c * n + p.at, p.m);
             for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
                 const double *uf = u + f * n + p.at, *hf = h + f * n + p.at;
                 double *yf = y + f * n + p.at;
@@ -197,24 +99,37 @@ KERNEL void hessian(const Model *e, const double *mu, const double *u, const dou
     }
 }
 
-/* What fixes the energy along u + t h. sums[c] gains <h, r>, <h, (H - mu) h>, <u, h> and <h, h>;
- * gram gains the upper triangle of the products of |u|^2, Re(conj(u) h) and |h|^2 of all
- * components, weighted by the interaction's second derivative. */
-KERNEL void line_sums(const Model *e, const double *mu, const double *u, const double *r,
-                      const double *h, double *sums, double *gram)
+/* rows = |u|^2, Re(conj(u) h) and |h|^2, each for all components. */
+INLINE void line_rows(Row *rows, const Model *e, const double *u, const double *h, Piece p,
+                      const Program *local)
 {
-    int64_t n = points(e->block), nc = e->components;
-    Row rows[3 * nc], w, t;
+    densities(rows, e, u, p, local);
+    for (int64_t c = 0, nc = e->components; c < nc; c++) {
+        product(rows[nc + c], e, u, h, c, p);
+        product(rows[2 * nc + c], e, h, h, c, p);
+    }
+}
+
+INLINE void add_symmetric(double *matrix, int64_t size, int64_t a, int64_t b, double value)
+{
+    matrix[a * size + b] += value;
+    matrix[b * size + a] += a == b ? 0 : value;
+}
+
+/* What fixes the energy along u + t h. sums[c] gains <h, r>, <h, (H - mu) h>, <u, h> and <h, h>.
+ * Two matrices gain the products of the line's rows, weighted by the second derivative of the
+ * pairs' energy and of the local terms. Where that has a pole at n = 0, |h|^2 is left out. */
+KERNEL void line_sums(const Model *e, const double *mu, const double *u, const double *r,
+                      const double *h, double *sums, double *grams)
+{
+    int64_t n = points(e->block), nc = e->components, size = 3 * nc;
+    int64_t expanded = !e->responses ? 0 : e->smooth ? size : 2 * nc;
+    Row rows[size], w, t;
     EACH_PIECE(e->block, p) {
-        for (int64_t c = 0; c < nc; c++) {
-            product(rows[c], e, u, u, c, p);
-            product(rows[nc + c], e, u, h, c, p);
-            product(rows[2 * nc + c], e, h, h, c, p);
-        }
+        line_rows(rows, e, u, h, p, e->responses);
         for (int64_t c = 0; c < nc; c++) {
             double *s = sums + 4 * c;
-            contact(w, e, rows, c, p.m);
-            add_local(w, e, rows[c], c, p, mu[c]);
+            multiplier(w, e, rows, c, p, mu[c]);
             s[1] += dot(w, rows[2 * nc + c], p.m);
             for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
                 const double *hf = h + f * n + p.at;
@@ -225,39 +140,57 @@ KERNEL void line_sums(const Model *e, const double *mu, const double *u, const d
                 s[3] += dot(hf, hf, p.m);
             }
         }
-        for (int64_t a = 0; a < 3 * nc; a++) {
-            if (beyond_mean_field(e))
-                EACH(k, p.m) t[k] = (e->g[0] + stiffening(e, rows[0][k])) * rows[a][k];
-            for (int64_t b = a; b < 3 * nc; b++) {
-                double g = e->g[a % nc * nc + b % nc];
-                if (beyond_mean_field(e))
-                    gram[3 * nc * a + b] += dot(t, rows[b], p.m);
-                else if (g != 0)
-                    gram[3 * nc * a + b] += g * dot(rows[a], rows[b], p.m);
+        for (int64_t a = 0, c = 0; a < size; a++, c = c + 1 < nc ? c + 1 : 0)
+            for (int64_t b = a, d = c; b < size; b++, d = d + 1 < nc ? d + 1 : 0) {
+                double g = e->pairs[c * nc + d];
+                if (g != 0)
+                    add_symmetric(grams, size, a, b, g * dot(rows[a], rows[b], p.m));
+                if (b < expanded) {
+                    const double *slope = stiffness(e, c, d);
+                    EACH(k, p.m) t[k] = slope[k] * rows[a][k];
+                    add_symmetric(grams + size * size, size, a, b, dot(t, rows[b], p.m));
+                }
             }
-        }
     }
 }
 
-/* The part of the interaction's change beyond second order, when the density of one component
- * changes by v[0] |u|^2 + v[1] Re(conj(u) h) + v[2] |h|^2. Written so that nothing cancels. */
-KERNEL void line_remainder(const Model *e, const double *u, const double *h, const double *v,
-                           double *sum)
+/* The local terms' e(n + d) - e(n) - w d, where d is the line's rows times the factors v. */
+KERNEL void local_change(const Model *e, const double *u, const double *h, const double *v,
+                         double *sum)
 {
-    Row rho, cross, square, change, third;
+    int64_t nc = e->components;
+    Row rows[3 * nc], change, excess;
     EACH_PIECE(e->block, p) {
-        product(rho, e, u, u, 0, p);
-        product(cross, e, u, h, 0, p);
-        product(square, e, h, h, 0, p);
-        EACH(k, p.m) {
-            double d = v[0] * rho[k] + v[1] * cross[k] + v[2] * square[k];
-            double a = sqrt(rho[k]), b = sqrt(fabs(rho[k] + d)), rise = d / (a + b + 1e-150);
-            change[k] = rise;
-            third[k] = e->lhy * rise * rise * (8 * b * b + 9 * a * b + 3 * a * a) / 20 +
-                       e->quintic * d * d * (a + b) / 3;
+        line_rows(rows, e, u, h, p, e->energies);
+        memset(excess, 0, sizeof excess);
+        for (int64_t c = 0; c < nc; c++) {
+            double v0 = v[c], v1 = v[nc + c], v2 = v[2 * nc + c];
+            EACH(k, p.m) {
+                change[k] = v0 * rows[c][k] + v1 * rows[nc + c][k] + v2 * rows[2 * nc + c][k];
+                rows[c][k] += change[k];
+            }
+            for (int64_t t = 0; t < e->local_terms; t++)
+                *sum -= dot(output(e->energies, t * (nc + 1) + 1 + c), change, p.m);
         }
-        *sum += dot(change, third, p.m);
+        for (int sign = -1; sign <= 1; sign += 2) {
+            if (sign > 0)
+                run_program(e->energies, rows[0], p.at, p.m);
+            for (int64_t t = 0; t < e->local_terms; t++) {
+                const double *energy = output(e->energies, t * (nc + 1));
+                EACH(k, p.m) excess[k] += sign * energy[k];
+            }
+        }
+        EACH(k, p.m) change[k] = 1;
+        *sum += dot(excess, change, p.m);
     }
+}
+
+/* out[c] = Re(conj(x) y) of each component, on the whole block. */
+KERNEL void products(const Model *e, const double *x, const double *y, double *out)
+{
+    EACH_PIECE(e->block, p)
+        for (int64_t c = 0; c < e->components; c++)
+            product(out + c * points(e->block) + p.at, e, x, y, c, p);
 }
 
 /* The Sobolev weight m (max(V - mu + w + bias w', 0) + floor), where w is the mean field and
@@ -268,19 +201,20 @@ KERNEL void sobolev_weight(const Model *e, const double *mu, const double *floor
     int64_t n = points(e->block);
     Row rho[e->components], w;
     EACH_PIECE(e->block, p) {
-        densities(rho, e, u, p);
+        densities(rho, e, u, p, e->responses);
         for (int64_t c = 0; c < e->components; c++) {
-            double g = e->g[c * e->components + c], *a = weight + c * e->parts * n + p.at;
-            contact(w, e, rho, c, p.m);
-            add_local(w, e, rho[c], c, p, mu[c]);
-            if (beyond_mean_field(e))
-                EACH(k, p.m) w[k] += *bias * stiffening(e, rho[c][k]) * rho[c][k];
+            double g = e->pairs[c * e->components + c], *a = weight + c * e->parts * n + p.at;
+            multiplier(w, e, rho, c, p, mu[c]);
+            if (e->responses) {
+                const double *slope = stiffness(e, c, c);
+                EACH(k, p.m) w[k] += *bias * slope[k] * rho[c][k];
+            }
             EACH(k, p.m) {
                 double diagonal = w[k] + *bias * g * rho[c][k];
                 a[k] = e->mass[c] * ((diagonal > 0 ? diagonal : 0) + floor[c]);
             }
-            if (e->parts == 2)
-                memcpy(a + n, a, p.m * sizeof *a);
+            for (int64_t f = 1; f < e->parts; f++)
+                memcpy(a + f * n, a, p.m * sizeof *a);
         }
     }
 }
@@ -301,12 +235,11 @@ KERNEL void lift_bounds(const Model *e, const double *mu, const double *margin, 
 {
     Row rho[e->components], w;
     EACH_PIECE(e->block, p) {
-        densities(rho, e, u, p);
+        densities(rho, e, u, p, e->responses);
         for (int64_t c = 0; c < e->components; c++) {
             int64_t at = c * points(e->block) + p.at;
             double range[2] = {ranges[2 * c], ranges[2 * c + 1]};
-            contact(w, e, rho, c, p.m);
-            add_local(w, e, rho[c], c, p, mu[c] - margin[c]);
+            multiplier(w, e, rho, c, p, mu[c] - margin[c]);
             for (int64_t k = 0; k < p.m; k++) {
                 require(range, u[at + k], x ? x[at + k] : 1);
                 require(range, r[at + k] + margin[c] * u[at + k], y ? y[at + k] : w[k]);

@@ -32,17 +32,33 @@ typedef struct {
     double *scratch;
 } Transfer;
 
+/* See program.py. */
+typedef struct {
+    int64_t densities, profiles, first_step, steps;
+    const int64_t *step, *output;
+    const double *const *profile;
+    double *rows;
+} Program;
+
+/* Field `target` gains weight x[across] d/dx[axis] of field `source`; a negative `across` is none. */
+typedef struct {
+    int64_t term, target, source, axis, across;
+    double weight;
+} Drift;
+
 typedef struct {
     const Block *block;
-    int64_t components, parts; /* parts: 1 for a real field, 2 for a complex one */
+    int64_t components, parts; /* parts: the real fields whose squares make one density */
     const double *const *potential;
-    const double *mass, *g;
-    double lhy, quintic, rotation;
-    const double *second;   /* [3][MAX_REACH + 1]: minus half the second derivative */
-    const double *first;    /* [2][MAX_REACH + 1]: d/dx and d/dy */
-    const double *x, *y;    /* the block's coordinates */
-    int64_t x_axis;         /* 0 in 3D, 1 in 2D */
-    const double *assembled; /* if set, the kinetic operator's product, made by a matrix */
+    const double *mass, *pairs;
+    const double *first, *second; /* [3][MAX_REACH + 1]: d/dx, and minus half its square */
+    const double *assembled;      /* if set, the kinetic operator's product, made by a matrix */
+    int64_t drift_terms, drifts;
+    const Drift *drift;
+    const double *x, *y, *z; /* the block's coordinates along the three axes */
+    int64_t local_terms, smooth;
+    const Program *energies, *responses;      /* see model/local.py */
+    const double *far_field, *far_response; /* see model/long_range.py */
 } Model;
 
 typedef struct Level {
@@ -61,8 +77,8 @@ void hessian(const Model *e, const double *mu, const double *u, const double *h,
              int64_t frozen, double *sums);
 void line_sums(const Model *e, const double *mu, const double *u, const double *r,
                const double *h, double *sums, double *gram);
-void line_remainder(const Model *e, const double *u, const double *h, const double *v,
-                    double *sum);
+void local_change(const Model *e, const double *u, const double *h, const double *v, double *sum);
+void products(const Model *e, const double *x, const double *y, double *out);
 void sobolev_weight(const Model *e, const double *mu, const double *floor, const double *u,
                     const double *bias, double *weight);
 void lift_bounds(const Model *e, const double *mu, const double *margin, const double *u,

@@ -43,7 +43,8 @@ static PyObject *call(void (*kernel)(Argument *), const char *kinds, PyObject *c
     X(gradient, "ppppp", P(0), P(1), P(2), P(3), P(4))                                         \
     X(hessian, "pppppip", P(0), P(1), P(2), P(3), P(4), N(5), P(6))                            \
     X(line_sums, "ppppppp", P(0), P(1), P(2), P(3), P(4), P(5), P(6))                          \
-    X(line_remainder, "ppppp", P(0), P(1), P(2), P(3), P(4))                                   \
+    X(products, "pppp", P(0), P(1), P(2), P(3))                                                \
+    X(local_change, "ppppp", P(0), P(1), P(2), P(3), P(4))                                     \
     X(sobolev_weight, "pppppp", P(0), P(1), P(2), P(3), P(4), P(5))                            \
     X(lift_bounds, "pppppppp", P(0), P(1), P(2), P(3), P(4), P(5), P(6), P(7))                 \
     X(dots, "iippp", N(0), N(1), P(2), P(3), P(4))                                             \

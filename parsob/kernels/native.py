@@ -17,7 +17,7 @@ except ImportError as error:
         "parsob's kernels are not built for this Python: run scripts/setup"
     ) from error
 
-MAX_REACH = 12
+MAX_REACH, PIECE = 12, 256
 
 
 def _address(value: Any) -> int | None:
@@ -65,15 +65,25 @@ class Transfer(Structure):
     _fields_ = [("table", Table * 3), ("scratch", c_void_p)]
 
 
+class Program(Structure):
+    _fields_ = [
+        *_members(c_int64, "densities profiles first_step steps"),
+        *_members(c_void_p, "step output profile rows"),
+    ]
+
+
+DRIFT = np.dtype([*_members("i8", "term target source axis across"), ("weight", "f8")])
+
+
 class Model(Structure):
     _fields_ = [
         ("block", c_void_p),
         *_members(c_int64, "components parts"),
-        *_members(c_void_p, "potential mass g"),
-        *_members(c_double, "lhy quintic rotation"),
-        *_members(c_void_p, "second first x y"),
-        ("x_axis", c_int64),
-        ("assembled", c_void_p),
+        *_members(c_void_p, "potential mass pairs first second assembled"),
+        *_members(c_int64, "drift_terms drifts"),
+        *_members(c_void_p, "drift x y z"),
+        *_members(c_int64, "local_terms smooth"),
+        *_members(c_void_p, "energies responses far_field far_response"),
     ]
 
 

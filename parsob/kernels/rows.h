@@ -26,6 +26,8 @@ typedef struct {
     int64_t i, j, k, m, at; /* first point, length, offset within one field */
 } Piece;
 
+typedef double Row[PIECE];
+
 typedef struct {
     int count;
     const double *row[MAX_TAPS];
@@ -86,6 +88,11 @@ INLINE void tap(Taps *t, const double *row, double weight)
     t->weight[t->count] = weight;
     t->count += weight != 0;
 }
+
+/* `rho` holds a Row for each density; `at` is the place of their first point in a profile. */
+void run_program(const Program *g, const double *rho, int64_t at, int64_t m);
+
+INLINE const double *output(const Program *g, int64_t k) { return g->rows + g->output[k] * PIECE; }
 
 /* out = the weighted sum of rows; out is no input. */
 void combine(double *restrict out, const Taps *taps, int64_t m);

@@ -8,6 +8,9 @@ from parsob.grid.owner import Owner
 from parsob.minimise.line import Line, Move
 from parsob.minimise.sobolev import Metric
 
+_STALE = 0.05  # the angle that u may turn before the metric's weight is renewed
+_LONG = 0.01  # a shorter step cannot have turned the sign of a patch
+
 
 def descend(
     metric: Metric, widest: float, *, plain: bool, positive: bool
@@ -18,9 +21,10 @@ def descend(
         z, direction = work.keep(state.grid.vector()), work.keep(state.grid.vector())
         last_slope = 0.0
         while True:
-            if metric.drift > (0 if plain else 0.05):
+            if metric.drift > (0 if plain else _STALE):
                 metric.refresh()
-            cross, slope = metric.gradient(state.r, z, slopes=True)
+            cross = state.grid.sum(metric.components.dots((state.r, z))).sum()
+            slope = metric.gradient(state.r, z, slope=True)
             beta = max((slope - cross) / last_slope, 0) if last_slope > 0 and not plain else 0.0
             update(direction, beta, direction, -1.0, z)
             move = Line(state, direction).best(widest, euler=plain)
@@ -28,6 +32,6 @@ def descend(
             state.evaluate()
             metric.drift += move.angle
             last_slope = slope if move.gain > 0 else 0.0
-            if positive and move.angle > 0.01 and state.try_modulus():
+            if positive and move.angle > _LONG and state.try_modulus():
                 last_slope, metric.drift = 0.0, float("inf")
             yield move

@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
+from parsob.grid.traffic import agreed
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.multigrid import shell
 from parsob.minimise.sobolev import Metric
@@ -68,6 +69,7 @@ class TangentSolver(Owner):
         pc.setPythonContext(ProjectedCycle(metric))
 
     def _test(self, ksp: PETSc.KSP, iteration: int, norm: float) -> int:
+        norm = agreed(self.hessian.state.grid.comm, norm)
         if iteration == 0:
             self._first_norm, self.hessian.curves_down = norm, False
         relative, absolute, _, most = ksp.getTolerances()

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from petsc4py import PETSc
 
-from parsob.errors import InputError
 from parsob.grid.owner import Owner
-from parsob.model.functional import Energy, Measure
+from parsob.minimise.projection import Projection
+from parsob.model.functional import Energy
+from parsob.model.measure import Measure
 
 
 class Iterate(Owner):
@@ -21,17 +22,8 @@ class Iterate(Owner):
     def __init__(self, energy: Energy) -> None:
         self.energy, self.grid = self.keep(energy), energy.grid
         self.u, self.r = self.keep(self.grid.vector()), self.keep(self.grid.vector())
+        self.projection = Projection(energy)
         self.mu = np.zeros(energy.components.count)
-
-    def normalise(self) -> None:
-        components = self.energy.components
-        (norm,) = self.grid.sum(components.dots((self.u, self.u)))
-        if not np.all((norm > 0) & np.isfinite(norm)):
-            raise InputError(
-                "solver.start: it is zero on the whole grid, or too large to square; "
-                "expected a field that can be normalised"
-            )
-        components.update(self.u, np.sqrt(self.energy.norm / norm), self.u, 0.0, self.u)
 
     def evaluate(self, u: PETSc.Vec | None = None, r: PETSc.Vec | None = None) -> None:
         """Newton's line search passes vectors of its own."""
@@ -42,7 +34,7 @@ class Iterate(Owner):
 
     def settle(self) -> None:
         """After any change of u from outside."""
-        self.normalise()
+        self.projection.normalise(self.u)
         self.evaluate()
 
     @property
@@ -78,7 +70,7 @@ class Iterate(Owner):
         """Keeps what `change` does to u unless the energy rises."""
         before = self.measure.energy + 1e-15 * self.scale
         with Owner() as scratch:
-            kept = scratch.keep(self.u.copy())
+            self.u.copy(kept := scratch.keep(self.grid.vector()))
             change()
             self.settle()
             if self.measure.energy <= before:

@@ -12,6 +12,7 @@ from parsob.minimise.iterate import Iterate
 _LADDER = 2.0 ** (np.arange(-24, 121) / 3)
 _FINE = np.linspace(0, 1, 17)
 _NEAR = np.array([0.95, 1.0, 1.05])
+_MEASURABLE = 1e-13  # of s: a smaller gain drowns in a difference of energies, and is quadratic
 
 
 class Move(NamedTuple):
@@ -32,7 +33,8 @@ class Line:
 
     def __init__(self, state: Iterate, h: PETSc.Vec) -> None:
         self._state, self._h = state, h
-        sums, self._gram = state.energy.line_sums(state.u, state.mu, state.r, h)
+        sums, exact, self._local = state.energy.line_sums(state.u, state.mu, state.r, h)
+        self._gram = exact + self._local
         self._slope, self._curvature, self._overlap, self._square = sums[:, :, None]
         self._norm = state.measure.norm[:, None]
         self._cubic = 0.0  # stands for what is beyond second order in the density
@@ -64,8 +66,7 @@ class Line:
             t = min(t, self._along_tangent(widest / reach), key=abs)
         sigma, factors = self._densities(t)
         change = float(self._change(t, sigma, factors)[0])
-        gas = self._state.energy.case.gas
-        if gas.lhy or gas.quintic:
+        if self._state.energy.local is not None:
             t, change = self._with_remainder(t, widest / reach)
             sigma, _ = self._densities(t)
         if not change < 0:
@@ -100,12 +101,18 @@ class Line:
         return _vertex(t, values, min(max(int(np.argmin(values)), 1), t.size - 2))
 
     def _with_remainder(self, t: np.ndarray, longest: float) -> tuple[np.ndarray, float]:
-        """Terms beyond the mean field are no polynomial: measure what the sums leave out."""
+        """Local terms are no polynomial: measure what the sums leave out."""
         for attempt in range(40):
             self._cubic = 0.0
             model = float(self.change(t)[0])
             factors = self._densities(t)[1].ravel()
-            remainder = self._state.energy.line_remainder(self._state.u, self._h, factors)
+            if abs(model) < _MEASURABLE * self._state.scale * self._norm.sum():
+                return t, model
+            remainder = self._state.energy.local_change(self._state.u, self._h, factors)
+            remainder -= factors @ self._local @ factors / 2
+            if not np.isfinite(remainder):
+                t, change = t / 2, np.inf
+                continue
             change = model + remainder
             if not t[0] or change < 0 and (attempt or abs(remainder) < 0.05 * -change):
                 break

@@ -14,6 +14,7 @@ from parsob.minimise.sobolev import Metric
 
 Reason = PETSc.SNES.ConvergedReason
 _MOST_LINEAR = 1500
+_SNES_VECTORS = 7  # that SNES and its KSP allocate
 
 
 class Newton(Owner):
@@ -52,6 +53,7 @@ class Newton(Owner):
             snes.setFromOptions()
 
     def solve(self) -> None:
+        self._state.grid.require_room(_SNES_VECTORS)
         try:
             self._snes.solve(None, self._state.u)
         except PETSc.Error:

@@ -6,64 +6,84 @@ import math
 import sys
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Protocol
 
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
-from parsob.ground.run import Run, event
 from parsob.minimise.descent import descend
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.line import Move
 from parsob.minimise.newton import Newton
 from parsob.minimise.sobolev import AdaptedMetric, PaperMetric
 from parsob.minimise.valley import ValleyJump
-from parsob.model.kind import can_collapse, is_convex
+from parsob.model.discretisation import event
 
 # Steps that lower neither the residual nor the energy: near rounding, and elsewhere, where
 # conjugate descent can take long to beat its own record.
 _PATIENCE, _LONG_PATIENCE = 30, 1000
 
 
+# The residuals at which Newton takes over. Where the energy is not convex it must start closer;
+# and vortices creep along curved valleys, where conjugate descent outruns it.
+_HANDOVER_CONVEX, _HANDOVER, _HANDOVER_VORTICES = 1e-2, 1e-4, 3e-7
+# The widest turn of u in a step. A long one could cross the barrier that keeps a gas from collapse.
+_WIDEST, _CAUTIOUS = 3.0, 0.15
+
+
 @dataclass(frozen=True)
 class Goal:
     tolerance: float
-    finest: bool = True  # counts towards the summary's iterations, and takes PETSc's options
+    finest: bool = True  # counts towards the observer's iterations, and takes PETSc's options
     most_steps: int = sys.maxsize
     silent: bool = False  # a check's own solve, which is no step towards the result
+    as_the_paper: bool = False  # steepest descent in the paper's own metric
 
 
-def minimise(run: Run, state: Iterate, goal: Goal) -> str | None:
+class Observer(Protocol):
+    """Hears of each step, and may end the minimisation by raising."""
+
+    iterations: dict[str, int]
+
+    def report(self, stage: str, state: Iterate) -> None: ...
+
+    def poll(self) -> None: ...
+
+    def should_stop(self) -> bool: ...
+
+
+def minimise(state: Iterate, goal: Goal, observer: Observer) -> str | None:
     """Returns why it fell short of the goal, or None."""
-    with Minimisation(run, state, goal) as minimisation:
-        return minimisation.finish()
+    with Schedule(state, goal, observer) as schedule:
+        return schedule.finish()
 
 
-class Minimisation(Owner):
-    def __init__(self, run: Run, state: Iterate, goal: Goal) -> None:
-        self.run, self.state, self.goal = run, state, goal
-        case = state.energy.case
-        self._paper = case.solver.method == "paper" and goal.finest
-        self._convex = is_convex(case)
+class Schedule(Owner):
+    def __init__(self, state: Iterate, goal: Goal, observer: Observer) -> None:
+        self.state, self.goal, self.observer = state, goal, observer
+        model = state.energy.model
+        self._paper, self._convex = goal.as_the_paper, model.is_convex
         self._prefix = "" if goal.finest else "coarse_"
-        # A long step could cross the barrier that keeps an attractive gas from collapse.
-        self._widest = 0.15 if can_collapse(case) else 3.0
-        self._counts = run.iterations if goal.finest else dict.fromkeys(run.iterations, 0)
+        self._widest = _CAUTIOUS if model.can_collapse else _WIDEST
+        counts = observer.iterations
+        self._counts = counts if goal.finest else dict.fromkeys(counts, 0)
         self._metric: AdaptedMetric | None = None
-        self._slide: ValleyJump | None = None
+        self._jump: ValleyJump | None = None
         self._record, self._gained, self._idle = state.residual, 0.0, 0
 
     def finish(self) -> str | None:
-        # Vortices creep along curved valleys, where conjugate descent outruns Newton.
-        rotating = self.run.case.trap.rotation
-        handover = 1e-2 if self._convex else 3e-7 if rotating else 1e-4
-        if not self.goal.finest and (self.goal.tolerance >= 1e-4 or self.goal.most_steps < 10):
+        rotating = self.state.energy.model.frame_rotation
+        handover = (
+            _HANDOVER_CONVEX if self._convex else _HANDOVER_VORTICES if rotating else _HANDOVER
+        )
+        if not self.goal.finest and (self.goal.tolerance >= _HANDOVER or self.goal.most_steps < 10):
             handover = 0.0  # Newton's set-up would not pay
         least_steps = 1
         while not self.converged():
             if reason := self._obstacle():
                 return reason
-            if self._slide_is_due():
-                self._try_slide()
+            if self._jump_is_due():
+                self._try_jump()
                 continue
             with event("Descent"):
                 if self._paper:
@@ -79,12 +99,12 @@ class Minimisation(Owner):
     def _newton_may_start(self, handover: float) -> bool:
         return self._paper or self.state.residual < handover
 
-    def _slide_is_due(self) -> bool:
-        return self._slide is not None and self._slide.due
+    def _jump_is_due(self) -> bool:
+        return self._jump is not None and self._jump.due
 
-    def _try_slide(self) -> None:
-        assert self._slide is not None
-        if gain := self._slide.attempt():
+    def _try_jump(self) -> None:
+        assert self._jump is not None
+        if gain := self._jump.attempt():
             self._after_step("descent", gain)
 
     def converged(self) -> bool:
@@ -94,10 +114,10 @@ class Minimisation(Owner):
         return not self._paper or self.state.r.norm(PETSc.NormType.INFINITY) <= self.goal.tolerance
 
     def _obstacle(self) -> str | None:
-        residual, most = self.state.residual, self.run.case.solver.max_steps
+        residual, most = self.state.residual, self.goal.most_steps
         if not residual < float("inf"):
             return "The energy overflowed. Rescale the problem so that its numbers are nearer 1."
-        if self._counts["descent"] + self._counts["newton"] >= min(most, self.goal.most_steps):
+        if self._counts["descent"] + self._counts["newton"] >= most:
             return (
                 f"It reached solver.max_steps = {most} at a residual of {residual:.1e}. Raise "
                 "solver.max_steps; --resume goes on from this result."
@@ -120,27 +140,26 @@ class Minimisation(Owner):
         """Whether to go on."""
         self._counts[stage] += 1
         self._gained += gain
-        if self._slide is not None:
-            self._slide.watch(work)
+        if self._jump is not None:
+            self._jump.watch(work)
         self._idle += 1
         if self.state.residual < 0.8 * self._record or self._gained > 1e-14 * self.state.scale:
             self._record, self._gained, self._idle = min(self._record, self.state.residual), 0.0, 0
         if self.goal.silent:
-            self.run.poll()
+            self.observer.poll()
         else:
-            self.run.report(stage, self.state)
+            self.observer.report(stage, self.state)
         return not self.converged() and not self._obstacle()
 
     def _adapted_metric(self) -> AdaptedMetric:
         if self._metric is None:
             self._metric = self.keep(AdaptedMetric(self.state, self._prefix))
             if self.goal.finest and not self._convex and not self._paper:
-                self._slide = self.keep(ValleyJump(self._metric, self.run.poll))
+                self._jump = self.keep(ValleyJump(self._metric, self.observer.poll))
         return self._metric
 
     def _descend(self, handover: float, least_steps: int) -> None:
-        energy = self.state.energy
-        positive = energy.parts == 1
+        positive = self.state.energy.model.has_positive_minimum
         steps = descend(self._adapted_metric(), self._widest, plain=False, positive=positive)
         with closing(steps):
             for count, move in enumerate(steps, 1):
@@ -148,7 +167,7 @@ class Minimisation(Owner):
                     return
                 if count >= least_steps and self.state.residual < handover:
                     return
-                if self._slide_is_due():
+                if self._jump_is_due():
                     return
 
     def _descend_as_the_paper(self, least_steps: int) -> None:
@@ -163,7 +182,7 @@ class Minimisation(Owner):
                     break
                 if count >= least_steps and move.gain < switch * abs(state.measure.energy):
                     break
-        if state.energy.parts == 1:
+        if state.energy.model.has_positive_minimum:
             state.try_modulus()
         if self._metric is not None:
             self._metric.drift = float("inf")
@@ -179,7 +198,7 @@ class Minimisation(Owner):
             return (
                 self._after_step("newton", move.gain, linear)
                 and not slow
-                and not self._slide_is_due()
+                and not self._jump_is_due()
             )
 
         with Newton(
@@ -190,6 +209,6 @@ class Minimisation(Owner):
             damped=not self._convex,
             converged=self.converged,
             after_step=after_step,
-            should_stop=self.run.watcher.should_stop,
+            should_stop=self.observer.should_stop,
         ) as newton:
             newton.solve()

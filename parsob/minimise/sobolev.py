@@ -1,4 +1,4 @@
-"""The Sobolev metric: M, and the projection P h = h - <u, h> / <u, Mu> Mu."""
+"""The Sobolev metric: M, the inverse of a + W*W, which turns a gradient into a direction."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
+from parsob.grid.traffic import agree_on_convergence
 from parsob.kernels import native
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.multigrid import Multigrid
 from parsob.minimise.options import default_options
 
 FLOOR = 0.05  # of the weight, relative to s
+_KRYLOV_VECTORS, _GAMG_VECTORS = 45, 200  # the room that the paper's M takes, on each W
 
 
 class Metric(Owner):
@@ -34,16 +36,10 @@ class Metric(Owner):
         self.ksp.solve(self.state.u, self.normal)
         self.drift = 0.0
 
-    def gradient(self, r: PETSc.Vec, z: PETSc.Vec, *, slopes: bool = False) -> np.ndarray:
-        """Sets z = P M r, in one reduction. With `slopes`, returns <r, z> before and after."""
-        u, dots = self.state.u, self.components.dots
-        before = dots(*[(r, z)] * slopes)
+    def gradient(self, r: PETSc.Vec, z: PETSc.Vec, *, slope: bool = False) -> float:
+        """Sets z to the projected Sobolev gradient P M r. With `slope`, returns <r, z>."""
         self.ksp.solve(r, z)
-        pairs = [(u, z)] + [(u, self.normal)] + [(r, z), (r, self.normal)] * slopes
-        sums = self.state.grid.sum(np.concatenate([dots(*pairs), before]))
-        along = sums[0] / sums[1]
-        self.components.update(z, 1.0, z, -along, self.normal)
-        return np.array([sums[4].sum(), (sums[2] - along * sums[3]).sum()]) if slopes else sums[:0]
+        return self.state.projection.project(z, self.state.u, self.normal, r if slope else None)
 
 
 class AdaptedMetric(Metric):
@@ -54,6 +50,7 @@ class AdaptedMetric(Metric):
         self.ksp.setType(PETSc.KSP.Type.PREONLY)
         self.multigrid = self._use_multigrid()
         self.ksp.setFromOptions()
+        agree_on_convergence(state.grid.comm, self.ksp)
 
     def refresh(self, *, frozen: bool = False) -> None:
         """`frozen` mimics H - mu instead, which lacks the mean field's response."""
@@ -62,12 +59,10 @@ class AdaptedMetric(Metric):
         bias = np.array([0.0 if frozen else 2.0 if state.energy.parts == 1 else 0.5])
         floor = FLOOR * state.measure.scale
         if frozen:
-            floor = np.minimum(
-                floor, np.maximum(state.measure.share("kinetic"), state.energy.box_energy)
-            )
+            floor = np.minimum(floor, np.maximum(state.measure.kinetic, state.energy.box_energy))
         weight = self.multigrid.weight
         native.sobolev_weight(
-            state.energy.model, state.mu, floor, state.u.array_r, bias, weight.array
+            state.energy.described, state.mu, floor, state.u.array_r, bias, weight.array
         )
         self.multigrid.spread_weight()
         super().refresh()
@@ -94,4 +89,6 @@ class PaperMetric(Metric):
             defaults.update(pc_type="gamg", pc_gamg_threshold="0.01", mg_levels_ksp_max_it="1")
         with default_options(prefix + "sobolev_", **defaults):
             self.ksp.setFromOptions()
+            agree_on_convergence(state.grid.comm, self.ksp)
+            state.grid.require_room(_KRYLOV_VECTORS if kinetic is None else _GAMG_VECTORS)
             self.ksp.setUp()

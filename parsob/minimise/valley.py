@@ -9,6 +9,7 @@ from itertools import islice
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
+from parsob.grid.traffic import agreed
 from parsob.minimise.descent import descend
 from parsob.minimise.sobolev import Metric
 
@@ -36,10 +37,11 @@ class ValleyJump(Owner):
         self._work += iterations
         if self._anchor is None:
             if self._work >= _WORK // 2:  # most solves end before this, and save the memory
-                self._anchor, self._work = self.keep(u.copy()), 0
+                self._anchor, self._work = self.keep(self._state.grid.vector()), 0
+                u.copy(self._anchor)
         elif self._work >= self._interval and self._state.residual < _SETTLED and not self.due:
             self._anchor.aypx(-1.0, u)
-            self._drifted = self._anchor.norm() / u.norm()
+            self._drifted = agreed(self._state.grid.comm, self._anchor.norm() / u.norm())
             if not 1e-3 < self._drifted < self._angle:
                 self._start_again()
 

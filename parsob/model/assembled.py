@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from itertools import product
@@ -17,6 +18,8 @@ Factor = tuple[np.ndarray, np.ndarray]  # along one axis: columns and weights, [
 
 def tensor_matrix(rows: Grid, columns: Grid, blocks: Sequence[Sequence[Factor]]) -> PETSc.Mat:
     """Stacks one tensor product for each block. It acts on every field alike."""
+    taps_in_all = sum(math.prod(i.shape[1] for i, _ in factors) for factors in blocks)
+    rows.require_room(6 * taps_in_all)  # indices and weights, here and again in PETSc
     numbers, weights = [], []
     for factors in blocks:
         taps = list(product(*(range(index.shape[1]) for index, _ in factors)))

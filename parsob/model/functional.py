@@ -1,14 +1,13 @@
-"""The energy of a case on one grid. Its terms are fused in kernels/energy.c."""
+"""A model's energy on one grid. kernels/energy.c serves all its terms in one pass."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 from petsc4py import PETSc
 
-from parsob.case.spec import Case
 from parsob.grid.cache import GridCache
 from parsob.grid.exchange import Halo
 from parsob.grid.owner import Owner
@@ -16,169 +15,199 @@ from parsob.grid.stencils import first_derivative, half_laplacian
 from parsob.grid.vectors import Components
 from parsob.kernels import native
 from parsob.model.assembled import PaperKinetic
+from parsob.model.drift import drift_table
+from parsob.model.local import LocalTerms
+from parsob.model.long_range import LongRange
+from parsob.model.measure import Measure
+from parsob.model.model import Model
 from parsob.model.sampling import Sampled
+from parsob.runtime.collective import together
+from parsob.terms.term import Drift
 
 WIDEST = 2 * native.MAX_REACH  # the order against which others are judged
-# In the kernel's order: each term's share of E over its share of mu.
-TERMS = {
-    "kinetic": 1.0,
-    "potential": 1.0,
-    "interaction": 1 / 2,
-    "rotation": 1.0,
-    "lhy": 2 / 5,
-    "quintic": 1 / 3,
-}
-_FACTORS = np.array(list(TERMS.values()))
-_AT_REST = np.array([name != "rotation" for name in TERMS])
 
-
-@dataclass(frozen=True)
-class Measure:
-    """What one pass over u gives. Energies are measured from min V, and arrays by component."""
-
-    norm: np.ndarray  # the plain sum of |u|^2
-    shares: np.ndarray  # [component, term]: the parts of mu
-    mu: np.ndarray
-    scale: np.ndarray  # s, which is mu - min V for a repulsive gas at rest
-
-    def share(self, term: str) -> np.ndarray:
-        return self.shares[:, list(TERMS).index(term)]
-
-    @property
-    def terms(self) -> np.ndarray:
-        """[component, term]: the parts of E/N."""
-        return self.shares * _FACTORS
-
-    @property
-    def energy(self) -> float:
-        """E/N."""
-        return float(self.norm @ self.terms.sum(axis=1) / self.norm.sum())
+# The gradient kernel's sums. Each drift term then has one, and each local term two.
+_NORM, _OVERLAP, _SQUARE, _KINETIC, _POTENTIAL, _PAIRS, _LONG_RANGE, _OTHERS = range(8)
 
 
 class Energy(Owner):
-    def __init__(self, case: Case, grids: GridCache, potential: Sampled, order: int = 0) -> None:
-        """`order` replaces the case's own order or scheme."""
-        self.case, self.grids, self.potential = case, grids, potential
+    def __init__(
+        self,
+        model: Model,
+        grids: GridCache,
+        potential: Sampled,
+        order: int,
+        *,
+        paper: bool = False,
+        strict: bool = False,
+    ) -> None:
+        """`paper` takes the paper's W for the stencil. `strict` is for the grid of the result."""
+        self.model, self.grids, self.potential, self.order = model, grids, potential, order
         self.grid = grid = potential.grid
-        gas = case.gas
-        self.components = Components(grid, len(gas.particles))
-        self.parts = grid.fields // len(gas.particles)
-        self.mass = np.array(gas.mass)
-        self.norm = np.array(gas.particles) / grid.cell_volume
-        self.order = order or case.grid.order
-        self.paper = None
-        if case.grid.scheme == "paper" and not order:
-            self.paper = self.keep(PaperKinetic(grid))
-        self.halo = grids.halo(grid, self.order // 2)
+        self.components = Components(grid, model.components)
+        self.parts = grid.fields // model.wave_functions  # 2 if the field is complex
+        self.mass = np.array(model.mass)
+        self.norm = np.array(model.particles) / grid.cell_volume
+        self.paper = self.keep(PaperKinetic(grid)) if paper else None
+        self.halo = grids.halo(grid, order // 2)
         # The lowest kinetic energy between walls: a scale for a gas that has no other.
         widths = [axis.length for axis in grid.axes]
         self.box_energy = sum(math.pi**2 / (2 * w * w) for w in widths) / self.mass
         self._pointers = np.array([part.ctypes.data for part in potential.values], np.uintp)
-        self.model = self._model(self.halo, self.order, case.trap.rotation or 0.0)
+        self.described = self._linear(self.halo, order, model.drifts)
+        self.described.set(pairs=model.pair_coupling)
+        self.local = self.long_range = None
+        if model.energy_densities:
+            self.local = local = LocalTerms(model)
+            with together(grid.comm):
+                local.bind(model, grid.coordinates(), strict=strict)
+            self.described.set(
+                local_terms=len(model.energy_densities),
+                smooth=model.local.is_smooth_in_vacuum,
+                energies=local.energies.described,
+                responses=local.responses.described,
+            )
+        if model.long_range is not None:
+            self.long_range = far = self.keep(LongRange(model.long_range, grid))
+            self.described.set(far_field=far.field, far_response=far.response)
+        self._lay_out_sums()
 
-    def _model(self, halo: Halo, order: int, rotation: float) -> native.Model:
-        gas, grid = self.case.gas, self.grid
-        spacings = np.array([[axis.spacing] for axis in grid.axes])
-        second = np.zeros((3, native.MAX_REACH + 1))
-        second[3 - len(spacings) :] = half_laplacian(order) / spacings**2
-        model = native.Model(
+    def _linear(self, halo: Halo, order: int, drifts: Mapping[str, list[Drift]]) -> native.Model:
+        """The kernels' description of the kinetic energy, V and these drifts."""
+        model, grid = self.model, self.grid
+        spacings, absent = np.array([[axis.spacing] for axis in grid.axes]), 3 - len(grid.axes)
+        first, second = np.zeros((2, 3, native.MAX_REACH + 1))
+        first[absent:] = first_derivative(order) / spacings
+        second[absent:] = half_laplacian(order) / spacings**2
+        described = native.Model(
             block=halo.block,
-            components=len(gas.particles),
-            parts=self.parts,
+            components=model.components,
+            parts=grid.fields // model.components,
             potential=self._pointers,
             mass=self.mass,
-            g=np.array(gas.g, float),
-            lhy=gas.lhy,
-            quintic=gas.quintic,
+            pairs=np.zeros((model.components,) * 2),
+            first=first,
             second=second,
         )
-        if rotation:
-            x, y = grid.coordinates()[:2]
-            first = first_derivative(order) / spacings[:2]
-            model.set(rotation=rotation, first=first, x=x, y=y, x_axis=3 - len(spacings))
-        return model
+        if drifts:
+            table = drift_table(drifts.values(), model.wave_functions, self.parts, len(grid.axes))
+            x, y, z = [None] * absent + grid.coordinates()
+            described.set(drift_terms=len(drifts), drifts=len(table), drift=table, x=x, y=y, z=z)
+        return described
 
-    def _shares(self, model: native.Model, u: PETSc.Vec) -> dict[str, np.ndarray]:
-        """This rank's part of each term's share of mu. The model's halo must be up to date."""
-        sums = np.zeros((self.components.count, len(TERMS) + 3))
-        native.gradient(model, np.zeros(len(sums)), u.array_r, None, sums)
-        return dict(zip(TERMS, sums.T[1:] / self.norm, strict=False))
+    def _lay_out_sums(self) -> None:
+        """Matrices that take the gradient kernel's sums to each term's part of mu and of E."""
+        model = self.model
+        self.names = ("kinetic", "potential", *dict.fromkeys(term.name for term in model.terms))
+        pairs = next((term.name for term in model.terms if term.pair_coupling()), None)
+        columns: list[tuple[str | None, float, float]] = [(None, 0, 0)] * _KINETIC
+        columns += [("kinetic", 1, 1), ("potential", 1, 1), (pairs, 1, 0.5)]
+        columns += [(model.long_range.name if model.long_range else None, 1, 0.5)]
+        columns += [(name, 1, 1) for name in model.drifts]
+        columns += [(name, k, 1 - k) for name in model.energy_densities for k in (1, 0)]
+        self._to_shares, self._to_terms = np.zeros((2, len(columns), len(self.names)))
+        for k, (name, share, term) in enumerate(columns):
+            if name is not None:
+                at = k, self.names.index(name)
+                self._to_shares[at], self._to_terms[at] = share, term
+        self._interactions = (self._to_shares != self._to_terms).any(axis=0) * 1.0
+        self._at_rest = np.array([name not in model.drifts for name in self.names]) * 1.0
 
-    def angular_momentum(self, u: PETSc.Vec) -> np.ndarray:
-        """<L_z> per particle of each component."""
+    def _linear_shares(self, described: native.Model, u: PETSc.Vec) -> np.ndarray:
+        """This rank's [kinetic, drift] part of each mu. The halo must be up to date."""
+        sums = np.zeros((self.components.count, _OTHERS + described.drift_terms))
+        native.gradient(described, np.zeros(len(sums)), u.array_r, None, sums)
+        return np.array([sums[:, _KINETIC], sums[:, _OTHERS:].sum(axis=1)]) / self.norm
+
+    def expectation(self, u: PETSc.Vec, drifts: list[Drift]) -> np.ndarray:
+        """Of a sum of first-order operators, per particle of each component."""
         self.halo.update(u)
-        return -self.grid.sum(
-            self._shares(self._model(self.halo, self.order, 1.0), u)["rotation"].copy()
-        )
+        described = self._linear(self.halo, self.order, {"": drifts})
+        return self.grid.sum(self._linear_shares(described, u))[1]
 
-    def stencil_errors(self, u: PETSc.Vec) -> np.ndarray:
-        """[axis, component]: how far the widest stencil would move E/N from the case's own."""
-        dimension, rotation = len(self.grid.axes), self.case.trap.rotation or 0.0
+    def stencil_errors(self, u: PETSc.Vec, order: int) -> np.ndarray:
+        """[axis, component]: how far the widest stencil would move E/N from one of this order."""
+        dimension, drifts = len(self.grid.axes), self.model.drifts
         halo = self.grids.halo(self.grid, WIDEST // 2)
         halo.update(u)
-        wide, own = (self._model(halo, order, rotation) for order in (WIDEST, self.case.grid.order))
+        wide, own = (self._linear(halo, each, {}) for each in (WIDEST, order))
         changes = []
         for a in range(dimension):
             chosen = (np.arange(3) == a + 3 - dimension)[:, None]
-            model = self._model(halo, WIDEST, rotation * (a < 2))
-            model.set(second=chosen * (wide.kept["second"] - own.kept["second"]))
-            if rotation and a < 2:
-                chosen = (np.arange(2) == a)[:, None]
-                model.set(first=chosen * (wide.kept["first"] - own.kept["first"]))
-            shares = self._shares(model, u)
-            changes.append([shares["kinetic"], shares["rotation"]])
+            change = self._linear(halo, WIDEST, drifts)
+            change.set(**{k: chosen * (wide.kept[k] - own.kept[k]) for k in ("first", "second")})
+            changes.append(self._linear_shares(change, u))
         errors = abs(self.grid.sum(np.array(changes))).sum(axis=1)
         if self.paper is not None:
-            self._prepare(u)
-            excess = self._shares(wide, u)["kinetic"] - self._shares(self.model, u)["kinetic"]
+            own.set(assembled=self.paper(u))
+            excess = self._linear_shares(wide, u)[0] - self._linear_shares(own, u)[0]
             errors += abs(self.grid.sum(excess)) / dimension
         return errors
 
     def _prepare(self, vector: PETSc.Vec) -> None:
         """The kernels apply the kinetic operator to this vector next."""
         if self.paper is not None:
-            self.model.set(assembled=self.paper(vector))
-        if self.paper is None or self.case.trap.rotation:
+            self.described.set(assembled=self.paper(vector))
+        if self.paper is None or self.model.drifts:
             self.halo.update(vector)
+
+    def apply(self, u: PETSc.Vec, r: PETSc.Vec, shift: np.ndarray) -> np.ndarray:
+        """Sets r = Hu - shift u, and returns this rank's part of the kernel's sums."""
+        sums = np.zeros((self.components.count, len(self._to_shares)))
+        self._prepare(u)
+        if self.long_range is not None:
+            self.long_range.set_field(self.described, u)
+        native.gradient(self.described, shift, u.array_r, r.array, sums)
+        return sums
 
     def gradient(self, u: PETSc.Vec, r: PETSc.Vec, near: np.ndarray) -> tuple[Measure, np.ndarray]:
         """Sets r = Hu - mu u, and returns |r|^2 too. A `near` mu keeps digits in the difference."""
-        sums = np.zeros((self.components.count, len(TERMS) + 3))
-        self._prepare(u)
-        native.gradient(self.model, near, u.array_r, r.array, sums)
-        self.grid.sum(sums)
-        norm = sums[:, 0]
-        shares, shift = sums[:, 1:-2] / norm[:, None], sums[:, -2] / norm
+        sums = self.grid.sum(self.apply(u, r, near))
+        norm = sums[:, _NORM]
+        each = sums / norm[:, None]
+        shares, shift = each @ self._to_shares, each[:, _OVERLAP]
         self.components.update(r, 1.0, r, -shift, u)
-        square = sums[:, -1] - shift * shift * norm
-        if np.any(square < 1e-8 * sums[:, -1]):  # too little is left of that difference
+        square = sums[:, _SQUARE] - shift * shift * norm
+        if np.any(square < 1e-8 * sums[:, _SQUARE]):  # too little is left of that difference
             (square,) = self.grid.sum(self.components.dots((r, r)))
-        scale = np.maximum(abs(shares) @ _AT_REST, self.box_energy)
-        return Measure(norm, shares, near + shift, scale), square
+        scale = np.maximum(abs(shares) @ self._at_rest, self.box_energy)
+        terms = each @ self._to_terms
+        measure = Measure(self.names, norm, shares, terms, self._interactions, near + shift, scale)
+        return measure, square
 
     def hessian(
         self, u: PETSc.Vec, mu: np.ndarray, h: PETSc.Vec, y: PETSc.Vec, *, frozen: bool = False
     ) -> np.ndarray:
-        """Sets y to the change of Hu - mu u along h; returns [<u, y>, <h, y>] by component."""
+        """Sets y to the change of Hu - mu u along h; returns [<u, y>, <h, y>] by component.
+
+        u is the field of the last `gradient`. If `frozen`, H does not respond to the change.
+        """
         sums = np.zeros((self.components.count, 2))
         self._prepare(h)
-        native.hessian(self.model, mu, u.array_r, h.array_r, y.array, frozen, sums)
+        if self.long_range is not None and not frozen:
+            self.long_range.set_response(self.described, u, h)
+        native.hessian(self.described, mu, u.array_r, h.array_r, y.array, frozen, sums)
         return self.grid.sum(sums).T
 
     def line_sums(
         self, u: PETSc.Vec, mu: np.ndarray, r: PETSc.Vec, h: PETSc.Vec
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The sums that give the energy along u + t h, in one reduction; see `Line`."""
-        n = self.components.count
-        both = np.zeros(4 * n + 9 * n * n)
-        sums, gram = both[: 4 * n], both[4 * n :]
-        self._prepare(h)
-        native.line_sums(self.model, mu, u.array_r, r.array_r, h.array_r, sums, gram)
-        self.grid.sum(both)
-        upper = gram.reshape(3 * n, 3 * n)
-        return sums.reshape(n, 4).T, upper + upper.T - np.diag(upper.diagonal())
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The sums that give the energy along u + t h, in one reduction; see `Line`.
 
-    def line_remainder(self, u: PETSc.Vec, h: PETSc.Vec, change: np.ndarray) -> float:
+        Of the two matrices, the first is exact, and the second expands the local terms.
+        """
+        n = self.components.count
+        both = np.zeros(4 * n + 18 * n * n)
+        sums, grams = both[: 4 * n], both[4 * n :].reshape(2, 3 * n, 3 * n)
+        self._prepare(h)
+        native.line_sums(self.described, mu, u.array_r, r.array_r, h.array_r, sums, grams)
+        if self.long_range is not None:
+            grams[0] += self.long_range.gram(self.described, u, h)
+        self.grid.sum(both)
+        return sums.reshape(n, 4).T, grams[0], grams[1]
+
+    def local_change(self, u: PETSc.Vec, h: PETSc.Vec, factors: np.ndarray) -> float:
+        """Of the local terms, beyond first order in the densities' change; see `Line`."""
         total = np.zeros(1)
-        native.line_remainder(self.model, u.array_r, h.array_r, change, total)
+        native.local_change(self.described, u.array_r, h.array_r, factors, total)
         return float(self.grid.sum(total)[0])

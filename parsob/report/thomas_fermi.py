@@ -18,9 +18,8 @@ def thomas_fermi(view: View, cuts: list[Cut]) -> list[np.ndarray] | None:
 
     That is under attraction, without interaction, and for components that separate.
     """
-    gas = view.case.gas
-    repulsive = np.linalg.eigvalsh(gas.g).min() > 0 and min(gas.lhy, gas.quintic) >= 0
-    if not (repulsive and view.has_potential):
+    gas = view.case.model
+    if not (gas.has_thomas_fermi_profile and view.has_potential):
         return None
     sample = view.thinned(_SAMPLE // len(gas.mass) ** 2, view.dimension)
     cell = math.prod(h * part.step for h, part in zip(view.mesh.spacing, sample, strict=True))
@@ -31,7 +30,7 @@ def thomas_fermi(view: View, cuts: list[Cut]) -> list[np.ndarray] | None:
     density = np.zeros_like(potential)
     for _ in range(_SWEEPS):
         before = density.copy()
-        for j, row in enumerate(gas.g):
+        for j, row in enumerate(gas.pair_coupling):
             felt = potential[j] + np.delete(row, j) @ np.delete(density, j, axis=0)
             felt -= felt[: ends[0]].min()
             density[j] = _filled(view, j, felt, ends[0], gas.particles[j] / cell)
@@ -45,16 +44,16 @@ def _effective_potential(view: View, block: Block) -> np.ndarray:
     potential = view.potential(block)
     if np.any(view.result.summary.get("vortices")):
         x, y, *_ = np.ix_(*view.coordinates(block))
-        centrifugal = 0.5 * (view.case.trap.rotation or 0.0) ** 2 * (x * x + y * y)
+        centrifugal = 0.5 * view.case.model.frame_rotation**2 * (x * x + y * y)
         potential = potential - np.multiply.outer(view.case.gas.mass, centrifugal)
     return potential.reshape(len(potential), -1)
 
 
 def _filled(view: View, j: int, potential: np.ndarray, count: int, total: float) -> np.ndarray:
     """The density at the μ for which its first `count` values add up to `total`."""
-    gas = view.case.gas
+    model = view.case.model
     densities = np.r_[0, total * np.geomspace(1e-3 / count, 2, 2000)]
-    energies = gas.g[j][j] * densities + gas.lhy * densities**1.5 + gas.quintic * densities**2
+    energies = model.local.mean_field(np.outer(np.eye(model.components)[j], densities))[j]
     rising = np.sort(potential[:count])
     low, high = 0.0, energies[-1]
     for _ in range(50):

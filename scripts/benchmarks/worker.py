@@ -67,7 +67,7 @@ def triad() -> dict[str, float]:
 
 def prepared(run: Run) -> AdaptedMetric:
     run.aim(first_mesh(run.case))
-    state = run.keep(run.iterate(run.target.grid))
+    state = run.keep(run.iterate(run.space.target.grid))
     guesses.thomas_fermi(state)
     state.settle()
     metric = run.keep(AdaptedMetric(state, ""))
@@ -122,9 +122,9 @@ def traffic(case: Case) -> dict[str, Any]:
         steps = descend(metric, 3.0, plain=False, positive=True)
         for _ in range(4):  # the first steps also renew the metric
             next(steps)
-        descent = counted("step", lambda: (next(steps), run.watcher.should_stop()))
+        descent = counted("step", lambda: (next(steps), run.journal.should_stop()))
         steps.close()
-        solver = run.keep(TangentSolver(PETSc.KSP().create(WORLD), metric, run.watcher.should_stop))
+        solver = run.keep(TangentSolver(PETSc.KSP().create(WORLD), metric, run.journal.should_stop))
         x, totals = run.keep(state.u.duplicate()), []
         for most in (1, 3, 9):
             solver.ksp.setTolerances(rtol=1e-30, max_it=most)

@@ -18,7 +18,6 @@ from parsob.grid.cache import GridCache  # noqa: E402
 from parsob.grid.layout import layout  # noqa: E402, F401
 from parsob.grid.owner import Owner  # noqa: E402
 from parsob.grid.transfer import Transfer  # noqa: E402
-from parsob.ground.forecast import field_count  # noqa: E402
 from parsob.ground.starts import guesses  # noqa: E402
 from parsob.mesh import Mesh  # noqa: E402
 from parsob.minimise.descent import descend  # noqa: E402
@@ -36,13 +35,14 @@ class Bench(Owner):
     def __init__(self, document, comm=None):
         case = load_case(document)
         self.comm = comm or start_mpi()
-        self.grids = self.keep(GridCache(self.comm, field_count(case)))
+        self.grids = self.keep(GridCache(self.comm, case.model.fields))
         spec = case.grid
         axes = axes_of(Mesh(spec.points, spec.half_width, spec.center, spec.boundary))
         self.grid = self.grids.grid(axes, coarse=False)
         self.shape = (self.grid.fields, *self.grid.sizes)
         potential = sample(case.trap.potentials, self.grid)
-        self.state = self.keep(Iterate(Energy(case, self.grids, potential)))
+        energy = Energy(case.model, self.grids, potential, spec.order, paper=spec.scheme == "paper")
+        self.state = self.keep(Iterate(energy))
 
     def vector(self, whole=0.0, grid=None):
         grid = grid or self.grid

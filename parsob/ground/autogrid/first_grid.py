@@ -13,7 +13,6 @@ from parsob.errors import InputError
 from parsob.ground.autogrid.wells import Landscape, Well, outruns_trap
 from parsob.mesh import AXIS_NAMES, Mesh
 from parsob.model.estimates import cloud_energies, gaussian_width, histogram
-from parsob.model.kind import can_collapse, is_attractive
 
 _SAMPLES = {1: 1025, 2: 97, 3: 33}
 _MOST = {1: 1024, 2: 256, 3: 128}  # more points must be justified by an error estimate
@@ -28,9 +27,9 @@ def first_mesh(case: Case) -> Mesh:
     grid = case.grid
     if grid.points is not None and grid.half_width is not None and grid.center is not None:
         return Mesh(grid.points, grid.half_width, grid.center, grid.boundary)
-    if case.trap.rotation:
+    if case.model.frame_rotation:
         # The trap at rest gives a gas that cannot be held a grid to report on.
-        at_rest = first_mesh(replace(case, trap=replace(case.trap, rotation=None)))
+        at_rest = first_mesh(replace(case, model=case.model.at_rest()))
         if outruns_trap(case, at_rest):
             return at_rest
     with np.errstate(all="ignore"):
@@ -133,8 +132,8 @@ def _fit(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Grows and shrinks the box until it holds the cloud up to its level, or the one `given`."""
     gas, dimension, folds = case.gas, len(box), folds_needed(case)
-    binds = is_attractive(gas) and not can_collapse(case)
-    own = gaussian_width(gas, dimension, 0.0, 1e-4, 1e4) if binds else math.inf
+    binds = case.model.is_attractive and not case.model.can_collapse
+    own = gaussian_width(case.model, 0.0, 1e-4, 1e4) if binds else math.inf
     if own > 9e3:  # it does not hold itself
         own = math.inf
     for attempt in range(80):
@@ -147,7 +146,7 @@ def _fit(
                 "give grid.half_width and grid.center"
             )
         cell = np.prod([x[1] - x[0] for x in axes])
-        mu, zero_point = cloud_energies(histogram(values - bottom) * cell, gas, c, dimension)
+        mu, zero_point = cloud_energies(histogram(values - bottom) * cell, case.model, c)
         height = math.hypot(1.05 * mu, dimension * zero_point)
         height = given - bottom if bottom < given < math.inf else height
         level = bottom + height
@@ -175,8 +174,12 @@ def _fit(
                 spacing[a] if spacing[a] < math.inf else healing, np.ptp(x) / _MOST[dimension]
             )
             spacing[a] = min(spacing[a], own / 3, np.ptp(x) / 12)
-            if case.trap.rotation and a < 2:
-                rim = abs(x[valley <= level]).max(initial=0) * gas.mass[c] * abs(case.trap.rotation)
+            if case.model.frame_rotation and a < 2:
+                rim = (
+                    abs(x[valley <= level]).max(initial=0)
+                    * gas.mass[c]
+                    * abs(case.model.frame_rotation)
+                )
                 spacing[a] = min(spacing[a], 1.3 * healing, 0.75 / max(rim, 1e-30))
         width = np.ptp(box, axis=1, keepdims=True)
         wanted = np.where(np.isinf(wanted), box + width * [-1, 1], wanted)
@@ -193,9 +196,11 @@ def _fit(
 
 def _extent(case: Case, width: float) -> float:
     """Of a gas that holds itself. A large droplet has a flat top, and a short tail beyond it."""
-    gas, dimension = case.gas, case.grid.dimension
-    density = sum(gas.particles) / (2 * math.pi * width**2) ** (dimension / 2)
-    binding = 0.5 * abs(np.min(gas.g)) * density * min(gas.mass)
+    model = case.model
+    peak = sum(model.particles) / (math.pi * width**2) ** (model.dimension / 2)
+    density = peak * np.geomspace(1e-3, 1, 40)
+    energy = model.local.energy(model.local.uniform(density)) / density
+    binding = -energy.min(initial=0) * min(model.mass)
     tail = min(width, 1 / math.sqrt(binding)) if binding else width
     return 1.5 * (width - tail) + tail * folds_needed(case)
 

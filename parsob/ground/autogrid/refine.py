@@ -27,7 +27,7 @@ class Refinement:
 
     def next_mesh(self, errors: Errors) -> Mesh | None:
         """None once the accuracy is met, or cannot be."""
-        mesh, grid = self.run.mesh, self.case.grid
+        mesh, grid = self.run.space.mesh, self.case.grid
         allowed = grid.accuracy * errors.scale
         if errors.total <= allowed:
             self.shortfall = None
@@ -61,12 +61,14 @@ class Refinement:
         if self.case.grid.half_width is not None or self._explored:
             return None
         self._explored = True
-        box = on_root(run.comm, unexplored, self.case, run.mesh, mu)
-        return None if box is None else mesh_around(self.case, box, np.array(run.mesh.spacing))
+        box = on_root(run.comm, unexplored, self.case, run.space.mesh, mu)
+        return (
+            None if box is None else mesh_around(self.case, box, np.array(run.space.mesh.spacing))
+        )
 
     def after_spike(self, *, collapsed: bool) -> Mesh | None:
         """A cloud near collapse is narrower than V suggests. A collapse gets two closer looks."""
-        mesh = self.run.mesh
+        mesh = self.run.space.mesh
         self._spikes += 1
         if (collapsed and self._spikes > 2) or self.case.grid.points is not None:
             return None
@@ -91,7 +93,7 @@ class Refinement:
         return "a finer grid would gain too little. Smooth trap.potential, or raise grid.accuracy."
 
     def _box(self, errors: Errors, allowed: float) -> np.ndarray:
-        mesh = self.run.mesh
+        mesh = self.run.space.mesh
         half = np.array(mesh.half_width)
         growth = np.zeros((len(half), 2))
         if self.case.grid.half_width is None and errors.box > allowed:
@@ -106,7 +108,7 @@ class Refinement:
         return np.array(mesh.center)[:, None] + (half[:, None] + growth) * [-1, 1]
 
     def _spacing(self, errors: Errors, allowed: float) -> np.ndarray:
-        spacing, error = np.array(self.run.mesh.spacing), errors.cloud + errors.potential
+        spacing, error = np.array(self.run.space.mesh.spacing), errors.cloud + errors.potential
         # Coarse grids do not reach the stencil's order, and a step in V gives the first.
         steepest = 2 if self.case.grid.scheme == "paper" else self.case.grid.order
         order = np.where(errors.potential > errors.cloud, 1.5, min(steepest, 9.0))

@@ -26,7 +26,7 @@ class Landscape:
 
     def __init__(self, case: Case, c: int, samples: int) -> None:
         self._potential, self._samples = case.trap.potentials[c], samples
-        self._flinging = case.gas.mass[c] * (case.trap.rotation or 0.0) ** 2 / 2
+        self._flinging = case.gas.mass[c] * (case.model.frame_rotation) ** 2 / 2
         self.limits = np.array(self._potential.extent, float)
         bounded = np.isfinite(self.limits).all(axis=1)
         middle = np.where(bounded, np.nan_to_num(self.limits).mean(axis=1), 0.0)
@@ -95,7 +95,7 @@ class Landscape:
 
 def outruns_trap(case: Case, mesh: Mesh) -> bool:
     """V rises for ever in some direction, yet nowhere along it outweighs the centrifugal term."""
-    if not case.trap.rotation or case.trap.box:
+    if not case.model.frame_rotation or case.trap.box:
         return False
     edge = max(abs(c) + w for c, w in zip(mesh.center[:2], mesh.half_width, strict=False))
     radius = edge * np.concatenate([np.linspace(0, 1, 17)[1:], np.geomspace(2, 1e3, 8)])
@@ -106,7 +106,7 @@ def outruns_trap(case: Case, mesh: Mesh) -> bool:
             plane = potential([radius * np.cos(angle), radius * np.sin(angle), *height])
             along = plane.reshape(radius.size, radius.size).diagonal()
             with np.errstate(all="ignore"):
-                effective = along - mass * (case.trap.rotation * radius) ** 2 / 2
+                effective = along - mass * (case.model.frame_rotation * radius) ** 2 / 2
                 rises = along[-1] - along[0] > 100 * abs(along[15] - along[0]) > 0
                 level = effective[:16].min() + 1e-12 * abs(along[15:])
                 if rises and np.isfinite(along[-1]) and np.all(effective[15:] <= level):

@@ -13,9 +13,8 @@ from parsob.ground.nested import carry, narrowed
 from parsob.ground.run import Run
 from parsob.mesh import AXIS_NAMES
 from parsob.minimise.iterate import Iterate
-from parsob.minimise.schedule import Goal, minimise
+from parsob.minimise.schedule import Goal
 from parsob.model.functional import WIDEST
-from parsob.model.kind import is_attractive
 
 # Errors relative to s beyond which the user is warned.
 _COARSE_CLOUD, _COARSE_POTENTIAL, _TOUCHING = 5e-3, 3e-2, 1e-5
@@ -57,20 +56,19 @@ def estimate(run: Run, state: Iterate) -> Errors:
     movable = _movable_axes(run, state, touched)
     twin = _twin(run, state, movable)
     probe = twin or state
-    stencil = of_mu(probe.energy.stencil_errors(probe.u))
+    stencil = of_mu(probe.energy.stencil_errors(probe.u, run.space.order))
     rough = of_mu(roughness(probe))
     if twin is None:
         movable[:], cloud = False, 2 * stencil
     else:
         with twin:
-            change = twin.mu - state.mu + (twin.energy.potential.minimum - run.target.minimum)
+            change = twin.mu - state.mu + (twin.energy.potential.minimum - run.space.target.minimum)
         # The stencil's and the aliasing's parts of that change may cancel, so neither stands alone.
         cloud = stencil * (0.3 + 1.7 * abs(change).max() / max(stencil.sum(), 1e-300))
     # mu is dE/dN, and as N grows the cloud's edge sweeps over the points. Moving the grid shows
     # the first harmonic of that; where it cannot move, all of it must be bounded.
     squares = np.array([axis.spacing**2 for axis in state.grid.axes])
-    mean_field = sum(abs(measure.share(term)) for term in ("interaction", "lhy", "quintic"))
-    sharpness = squares * max(energy.mass * mean_field)
+    sharpness = squares * max(energy.mass * measure.mean_field_size)
     unseen = np.where(movable, 3 * sharpness / (10 + sharpness), 20)
     if is_free(run):  # it moves along with the grid; a curved edge averages the sweep out
         unseen[:] = 80 / 4 ** (len(squares) - 1)
@@ -103,15 +101,15 @@ def _twin(run: Run, state: Iterate, movable: np.ndarray) -> Iterate | None:
         replace(axis, origin=axis.origin + move * axis.spacing / 2)
         for axis, move in zip(narrowed(run, state, state.grid.axes, 1e-5), movable, strict=True)
     )
-    twin = run.keep(carry(run, state, run.grid(axes), WIDEST, taps=WIDEST))
+    twin = run.keep(carry(run, state, run.space.grid(axes), WIDEST, taps=WIDEST))
     if twin.floor < state.floor - 10 * state.scale:  # it has hit a pole, which `roughness` sees
         twin.destroy()
         return None
     # Near collapse or separation mu responds slowly and far more than E does.
-    sensitive = not run.case.trap.rotation and (run.case.gas.mixture or is_attractive(run.case.gas))
+    sensitive = not run.model.frame_rotation and (run.case.gas.mixture or run.model.is_attractive)
     tolerance = max(run.case.solver.tolerance, 0 if sensitive else twin.residual / 20)
-    minimise(
-        run, twin, Goal(tolerance, finest=False, most_steps=50 if sensitive else 4, silent=True)
+    run.minimise(
+        twin, Goal(tolerance, finest=False, most_steps=50 if sensitive else 4, silent=True)
     )
     return twin
 

@@ -11,11 +11,11 @@ from parsob.ground.checks.walls import Face
 from parsob.ground.run import Run
 from parsob.ground.starts.guesses import compact
 from parsob.minimise.iterate import Iterate
-from parsob.minimise.schedule import Goal, minimise
+from parsob.minimise.schedule import Goal
 from parsob.model.estimates import gaussian_width
 from parsob.model.functional import WIDEST
-from parsob.model.kind import TOWNES, can_collapse, is_attractive, past_townes
-from parsob.observables.summary import moments
+from parsob.model.model import TOWNES
+from parsob.observables.moments import moments
 from parsob.runtime.collective import on_root
 
 Failure = tuple[str, str]  # a status and its reason
@@ -23,30 +23,28 @@ Failure = tuple[str, str]  # a status and its reason
 
 def is_spike(state: Iterate) -> bool:
     """The cloud is about one cell wide, and its own attraction has made it so."""
-    if not is_attractive(state.energy.case.gas):
+    if not state.energy.model.is_attractive:
         return False
     measure = state.measure
-    attraction = -sum(measure.share(term) for term in ("interaction", "lhy", "quintic"))
+    attraction = -measure.mean_field
     shape, spacings = moments(state), np.array([axis.spacing for axis in state.grid.axes])
     in_one_cell = shape.peak / measure.norm > 0.58 ** len(spacings)
-    in_one_layer = np.any(shape.square - shape.mean**2 < (0.55 * spacings) ** 2, axis=1)
-    return bool(np.any((in_one_cell | in_one_layer) & (attraction > measure.share("kinetic"))))
+    in_one_layer = np.any(shape.variance < (0.55 * spacings) ** 2, axis=1)
+    return bool(np.any((in_one_cell | in_one_layer) & (attraction > measure.kinetic)))
 
 
 def collapse(state: Iterate) -> Failure | None:
-    case = state.energy.case
+    model = state.energy.model
     remedy = "Lower gas.particles, or weaken the attraction."
-    if past_townes(case):
+    if model.past_townes:
         return "collapsed", f"In 2D no ground state exists for g N below {TOWNES}. {remedy}"
     if not is_spike(state):
         return None
-    plain_2d = case.grid.dimension == 2 and not (
-        case.gas.quintic or case.gas.lhy or case.gas.mixture
-    )
-    if can_collapse(case) and not plain_2d:
+    if model.can_collapse and not (model.is_scale_free and model.components == 1):
         return "collapsed", (
-            f"The attraction shrank the cloud to one grid cell. {remedy} Close to the threshold, "
-            "more grid.points tell a narrow cloud from a collapse."
+            "The energy has no lower bound, and the attraction shrank the cloud to one grid cell. "
+            f"{remedy} Close to the threshold, more grid.points tell a narrow cloud from a "
+            "collapse."
         )
     return "not converged", (
         "The cloud shrank to one grid cell, though this gas cannot collapse: the grid is too "
@@ -55,11 +53,13 @@ def collapse(state: Iterate) -> Failure | None:
 
 
 def may_be_too_coarse(state: Iterate) -> bool:
-    return not past_townes(state.energy.case) and is_spike(state)
+    return not state.energy.model.past_townes and is_spike(state)
 
 
 def too_fast(run: Run) -> Failure | None:
-    return centrifugal(run.case) if on_root(run.comm, outruns_trap, run.case, run.mesh) else None
+    return (
+        centrifugal(run.case) if on_root(run.comm, outruns_trap, run.case, run.space.mesh) else None
+    )
 
 
 def is_flung_out(state: Iterate, faces: list[Face]) -> bool:
@@ -68,8 +68,9 @@ def is_flung_out(state: Iterate, faces: list[Face]) -> bool:
 
 
 def centrifugal(case: Case) -> Failure:
+    speed = case.model.frame_rotation
     return "unbound", (
-        f"At trap.rotation = {case.trap.rotation:g} the trap does not outweigh the centrifugal "
+        f"At trap.rotation = {speed:g} the trap does not outweigh the centrifugal "
         "force, so no ground state exists. Rotate below the trap's frequency, or add a quartic "
         "term to trap.potential."
     )
@@ -77,24 +78,24 @@ def centrifugal(case: Case) -> Failure:
 
 def is_free(run: Run) -> bool:
     """An attractive gas in a flat V, which can only hold itself."""
-    return run.target.flat and is_attractive(run.case.gas) and not run.case.trap.box
+    return (
+        run.space.target.flat
+        and run.model.is_uniform
+        and run.model.is_attractive
+        and not run.case.trap.box
+    )
 
 
 def is_droplet(run: Run) -> bool:
-    return (
-        (run.case.gas.lhy > 0 or run.case.gas.quintic > 0)
-        and not can_collapse(run.case)
-        and is_free(run)
-    )
+    return run.model.saturates and is_free(run)
 
 
 def holds_itself(state: Iterate) -> bool:
     """A free droplet has mu < 0, and no pressure from outside in its virial balance."""
-    terms, dimension = state.measure.terms[0], len(state.grid.axes)
-    virial = terms * [2, 0, dimension, 0, 1.5 * dimension, 2 * dimension]
+    kinetic, pressure = state.measure.virial(len(state.grid.axes))
     if all(axis.walled for axis in state.grid.axes) and state.measure.energy < 0:
         return True  # walls only raise the energy
-    return bool(state.mu[0] < 0 and abs(virial.sum()) < 0.01 * virial[0])
+    return bool(state.mu.max() < 0 and abs(pressure) < 0.01 * kinetic)
 
 
 def evaporation(run: Run, state: Iterate) -> Failure | None:
@@ -103,15 +104,15 @@ def evaporation(run: Run, state: Iterate) -> Failure | None:
         return None
     dimension = len(state.grid.axes)
     box = max(axis.width for axis in state.grid.axes)
-    width = gaussian_width(run.case.gas, dimension, 0.0, 1e-4 * box, 2 * box)
+    width = gaussian_width(run.model, 0.0, 1e-4 * box, 2 * box)
     for widths, cells in ((10, 64), (30, 96 if dimension == 3 else 256)):
         axis = Axis("wall", cells, -widths * width, 2 * widths * width, cells)
-        with run.iterate(run.grid((axis,) * dimension), WIDEST) as free:
+        with run.iterate(run.space.grid((axis,) * dimension), WIDEST) as free:
             compact(free)
             free.settle()
-            minimise(run, free, Goal(1e-6, finest=False, most_steps=300, silent=True))
+            run.minimise(free, Goal(1e-6, finest=False, most_steps=300, silent=True))
             if holds_itself(free) and not is_spike(free):
-                if state.measure.share("kinetic")[0] > 0.6 * free.measure.share("kinetic")[0]:
+                if state.measure.kinetic[0] > 0.6 * free.measure.kinetic[0]:
                     return None
                 return "not converged", (
                     "These atoms bind into a droplet, but on this grid they have spread over the "
@@ -128,11 +129,11 @@ def evaporation(run: Run, state: Iterate) -> Failure | None:
 
 def metastability(run: Run, state: Iterate) -> list[str]:
     case = run.case
-    if can_collapse(case) and (case.grid.dimension == 3 or case.gas.lhy or case.gas.quintic):
+    if case.model.is_unbounded:
         return [
             f"In {case.grid.dimension}D this attractive gas is only metastable: the state is a "
-            "local minimum, and a collapsed one is lower. Keep gas.particles well below the "
-            "threshold of collapse."
+            "local minimum, and the energy has no lower bound, as a collapsed cloud is lower. Keep "
+            "gas.particles well below the threshold of collapse."
         ]
     if is_droplet(run) and state.measure.energy > 0:
         return [

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from parsob.grid.cache import interpolate
 from parsob.grid.owner import Owner
+from parsob.grid.traffic import agreed
 from parsob.ground.nested import carry, narrowed
 from parsob.ground.run import Run
 from parsob.ground.starts.guesses import fill_random
@@ -16,9 +17,8 @@ from parsob.kernels import native
 from parsob.minimise.hessian import TangentSolver
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.line import Line
-from parsob.minimise.schedule import Goal, minimise
+from parsob.minimise.schedule import Goal
 from parsob.minimise.sobolev import AdaptedMetric
-from parsob.model.kind import is_convex
 
 MARGIN = 1e-6  # "verified" means mu - lambda < MARGIN s, or ten times the residual if that is more
 SADDLE_MARGIN = 1e-5  # a symmetry that the grid breaks curves the energy by less
@@ -32,13 +32,15 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
     """
     if state.energy.paper is not None:  # which has spurious states below the true one
         return False if state.energy.parts == 1 and state.try_modulus() else None
-    convex = is_convex(run.case)
+    convex = run.model.is_convex
     real = convex and state.energy.parts == 1
     margin = max(MARGIN, 10 * state.residual) * state.measure.scale
     if real and _is_witness(state, margin):
         return True
     # A lower mode of H decays at least as fast as u, so the cloud's window holds it.
-    grid = run.grid(narrowed(run, state, state.grid.axes, 1e-8) if convex else state.grid.axes)
+    grid = run.space.grid(
+        narrowed(run, state, state.grid.axes, 1e-8) if convex else state.grid.axes
+    )
     with Owner() as work:
         near = state if grid is state.grid else work.keep(carry(run, state, grid))
         if real and _finds_witness(run, near, margin):
@@ -58,8 +60,8 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
             if near is not state:
                 interpolate(grid, near.u, state.grid, state.u, taps=2)
             state.settle()
-            run.report("start", state)
-            minimise(run, state, Goal(run.case.solver.tolerance))
+            run.journal.report("start", state)
+            run.minimise(state, Goal(run.case.solver.tolerance))
 
         # On a grid far too coarse for V the lower mode changes sign, and leads nowhere.
         before = state.measure.energy
@@ -76,7 +78,7 @@ def _is_witness(state: Iterate, margin: np.ndarray, *lift: PETSc.Vec) -> bool:
     ranges = np.tile([0.0, -np.inf], (len(margin), 1))
     x, y = [each.array_r for each in lift] or (None, None)
     native.lift_bounds(
-        state.energy.model, state.mu, margin, state.u.array_r, state.r.array_r, x, y, ranges
+        state.energy.described, state.mu, margin, state.u.array_r, state.r.array_r, x, y, ranges
     )
     least, most = state.grid.max(ranges).T * [[1], [-1]]
     return bool(np.all(least < most))
@@ -132,21 +134,22 @@ def _solve(
         metric = work.keep(AdaptedMetric(state, "check_"))
         metric.refresh(frozen=frozen)
         solver = work.keep(
-            TangentSolver(PETSc.KSP().create(grid.comm), metric, run.watcher.should_stop)
+            TangentSolver(PETSc.KSP().create(grid.comm), metric, run.journal.should_stop)
         )
         solver.hessian.shift, solver.hessian.frozen, solver.hessian.way_down = (
             shift,
             frozen,
             way_down,
         )
-        enough = share * b.norm() / math.sqrt(grid.vector_sizes[1])
-        (overlap,) = grid.sum(metric.components.dots((state.u, b)))
-        metric.components.update(b, 1.0, b, -overlap / state.measure.norm, state.u)
+        enough = share * agreed(grid.comm, b.norm()) / math.sqrt(grid.vector_sizes[1])
+        state.projection.project(b, state.u, state.u)
         solver.ksp.setTolerances(rtol=0.0, atol=enough, max_it=_MOST_LINEAR)
         solver.ksp.solve(b, x)
-        run.poll()
+        run.journal.poll()
         return (
-            False if solver.hessian.curves_down else solver.ksp.getResidualNorm() <= enough or None
+            False
+            if solver.hessian.curves_down
+            else agreed(grid.comm, solver.ksp.getResidualNorm()) <= enough or None
         )
 
 

@@ -19,7 +19,7 @@ def roughness(state: Iterate) -> np.ndarray:
 
     For a smooth V that distance falls with the interpolant's width, and does not count.
     """
-    grid, potentials = state.grid, state.energy.case.trap.potentials
+    grid, potentials = state.grid, state.energy.model.potentials
     sums = np.zeros((len(grid.axes), len(potentials), 2))
     probes = _probes(state)
     with together(grid.comm), np.errstate(all="ignore"):

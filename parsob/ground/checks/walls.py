@@ -8,8 +8,7 @@ import numpy as np
 
 from parsob.inputs.types import Potential
 from parsob.minimise.iterate import Iterate
-from parsob.model.kind import can_collapse, is_attractive
-from parsob.observables.summary import density
+from parsob.observables.moments import density
 from parsob.runtime.collective import together
 
 _INSIDE = 2**17  # at most: points of the line along which V is read before the face
@@ -52,7 +51,7 @@ def _touch(
     state: Iterate, a: int, side: int
 ) -> tuple[np.ndarray, list[tuple[float, tuple[int, ...]]]]:
     """Sums over the outermost points for the pressure and the layer; and the densest point."""
-    grid, energy, gas = state.grid, state.energy, state.energy.case.gas
+    grid, energy = state.grid, state.energy
     count, axis = energy.components.count, grid.axes[a]
     at = 0 if side < 0 else axis.size - 1
     if not (grid.owned and grid.block[a].start <= at < grid.block[a].stop):
@@ -61,7 +60,9 @@ def _touch(
     local[a] = slice(at - grid.block[a].start, at - grid.block[a].start + 1)
     rho = density(state, tuple(local))
     shape, rho = rho.shape[1:], rho.reshape(count, -1)
-    field = abs(np.array(gas.g) @ rho + gas.lhy * rho**1.5 + gas.quintic * rho**2)
+    place = [x[cut] for x, cut in zip(grid.coordinates(), local, strict=True)]
+    field = abs(energy.model.local.mean_field(rho.reshape(count, *shape), np.ix_(*place)))
+    field = np.nan_to_num(field).reshape(count, -1)
     stiffness = 1 / (energy.mass[:, None] * axis.spacing**2)
     if axis.walled:
         push = rho * (stiffness + field) / 2
@@ -82,30 +83,30 @@ def _beyond(
     state: Iterate, c: int, a: int, side: int, point: tuple[int, ...], push: float
 ) -> tuple[str, float, float]:
     """The face's role, the tail's length, and the ratio of mu's error to that of E/N."""
-    case, axis = state.energy.case, state.grid.axes[a]
-    if case.trap.box:
+    model, axis = state.energy.model, state.grid.axes[a]
+    if model.box_is_trap:
         return "trap", 0.0, 0.0
     h, width, mass = axis.spacing, axis.length, state.energy.mass[c]
     distance = np.geomspace(h / 8, 8 * width, _OUTSIDE)
-    inside, outside = _line(state, case.trap.potentials[c], a, side, point, distance)
+    inside, outside = _line(state, model.potentials[c], a, side, point, distance)
     mu = state.chemical_potential[c]
     inside, outside = inside - mu, outside - mu
     far, bottom = outside[distance > width], inside.min()
     # A V that comes back to the level that it has inside is flat or a lattice: it was never
     # meant to hold the cloud. Unless the gas holds itself, the box does.
     level = abs(far.min() - bottom) <= 0.05 * abs(bottom) + 1e-12 * abs(mu)
-    self_bound = bottom > 0 and is_attractive(case.gas) and not can_collapse(case)
+    self_bound = bottom > 0 and model.is_attractive and not model.can_collapse
     # A soliton as wide as its ring is a state of the ring, not one cut short by it.
-    if not axis.walled and not case.gas.lhy and not case.gas.quintic:
+    if not axis.walled and not model.saturates:
         self_bound &= push * axis.cells < 0.05 * bottom
     ring = far.min() < 0 and axis.boundary == "periodic"
-    if case.trap.box is None and (level or ring) and not self_bound:
+    if model.box_is_trap is None and (level or ring) and not self_bound:
         return "trap", 0.0, 0.0
     role = "cut" if far.min() > 0 else "leak"
-    if case.trap.rotation and a < 2 and role == "cut":
+    if model.frame_rotation and a < 2 and role == "cut":
         across = state.grid.axes[1 - a].coordinates(np.array(point[1 - a]))
         square = (axis.ends[side > 0] + side * distance) ** 2 + across**2
-        outside = outside - mass * case.trap.rotation**2 * square / 2
+        outside = outside - mass * model.frame_rotation**2 * square / 2
         role = "cut" if outside[-1] > 0 else "flung"
 
     # Moved outwards, the face would feel a pressure that falls as the tail does.
@@ -116,7 +117,7 @@ def _beyond(
     slowest = 1 / (2 * max(reach, h / 8))
     forbidden = inside[: np.argmax(np.append(inside, -1) <= 0)]
     dwell = np.sum(mass * h / np.maximum(np.sqrt(2 * mass * forbidden), slowest))
-    response = abs(state.measure.share("interaction")[c]) * (
+    response = state.measure.mean_field_size[c] * (
         2 * dwell + 1 / (abs(inside[0]) + 2 * slowest**2 / mass)
     )
     return role, reach, (1.5 if axis.walled else 2.5) * (1 + min(response, 50))

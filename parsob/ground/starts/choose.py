@@ -16,9 +16,7 @@ from parsob.ground.run import Run
 from parsob.ground.starts import guesses
 from parsob.ground.starts.search import Search
 from parsob.minimise.iterate import Iterate
-from parsob.minimise.schedule import minimise
-from parsob.model.kind import is_attractive, is_convex, past_townes
-from parsob.observables.summary import density, moments
+from parsob.observables.moments import density, moments
 from parsob.solution import StoredField
 
 
@@ -26,7 +24,7 @@ def from_case(run: Run, earlier: StoredField | None) -> Iterate:
     solver = run.case.solver
     if earlier is None and solver.own_start:
         return from_own_start(run)
-    state = run.keep(run.iterate(run.target.grid))
+    state = run.keep(run.iterate(run.space.target.grid))
     if earlier is not None:
         guesses.stored(state, earlier)
     elif isinstance(solver.start, tuple):
@@ -34,33 +32,37 @@ def from_case(run: Run, earlier: StoredField | None) -> Iterate:
     else:
         guesses.random(state, solver.seed, zero_boundary=solver.method == "paper")
     state.settle()
-    if state.energy.parts == 1 and solver.method != "paper":
+    if run.model.has_positive_minimum and solver.method != "paper":
         state.try_modulus()
-    run.report("start", state)
+    run.journal.report("start", state)
     return _centred(run, state)
 
 
 def from_checkpoint(run: Run, field: StoredField) -> Iterate:
     """Goes on at the stage that the checkpoint had reached."""
-    if "trial" in run.progress:
+    if "trial" in run.journal.progress:
         return from_own_start(run, field)
-    ladder = rungs(run.target.grid.axes)
-    reached = run.progress.get("divisions", run.mesh.points)
+    ladder = rungs(run.space.target.grid.axes)
+    reached = run.journal.progress.get("divisions", run.space.mesh.points)
     ladder = [
         axes for axes in ladder if all(a.divisions >= n for a, n in zip(axes, reached, strict=True))
     ] or ladder[-1:]
-    state = run.keep(run.iterate(run.grid(ladder[0])))
+    state = run.keep(run.iterate(run.space.grid(ladder[0])))
     guesses.stored(state, field)
     state.settle()
-    run.report("start", state)
+    run.journal.report("start", state)
     if run.case.solver.method != "paper":
         state = _ascent(run).climb(ladder, state)
     return _centred(run, state) if run.case.solver.start != "auto" else state
 
 
 def from_own_start(run: Run, unfinished: StoredField | None = None) -> Iterate:
-    case, ladder = run.case, rungs(run.target.grid.axes)
-    if is_convex(case) or past_townes(case) or (is_free(run) and not case.trap.rotation):
+    case, ladder = run.case, rungs(run.space.target.grid.axes)
+    if (
+        case.model.is_convex
+        or case.model.past_townes
+        or (is_free(run) and not case.model.frame_rotation)
+    ):
         return _ascent(run).climb(ladder)
     best = Search(run, unfinished).lowest()
     if best is None:
@@ -71,7 +73,7 @@ def from_own_start(run: Run, unfinished: StoredField | None = None) -> Iterate:
 
 def unsolved(run: Run) -> Iterate:
     """The gas as it would lie at rest, for a case that is known to have no ground state."""
-    state = run.keep(run.iterate(run.target.grid))
+    state = run.keep(run.iterate(run.space.target.grid))
     guesses.thomas_fermi(state, rotating=False)
     state.settle()
     return state
@@ -85,16 +87,14 @@ def _ascent(run: Run) -> Ascent:
     def sound(state: Iterate) -> bool:
         return not is_spike(state) and (not is_droplet(run) or holds_itself(state))
 
-    return Ascent(
-        run, guesses.compact if is_attractive(run.case.gas) else guesses.thomas_fermi, sound
-    )
+    return Ascent(run, guesses.compact if run.model.is_attractive else guesses.thomas_fermi, sound)
 
 
 def _centred(run: Run, state: Iterate) -> Iterate:
     """A free droplet or soliton may form anywhere, and nothing would move it to the middle."""
     if not is_free(run):
         return state
-    minimise(run, state, COARSE)
+    run.minimise(state, COARSE)
     grid = state.grid
     # On a periodic axis the mean is right only once the peak is off the seam.
     for middle in (_peak, lambda state: moments(state).mean[0]):

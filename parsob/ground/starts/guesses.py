@@ -104,7 +104,7 @@ def thomas_fermi(state: Iterate, *, rotating: bool = True) -> None:
     energy, grid = state.energy, state.grid
     values = grid.view(state.u)
     values[...] = 0
-    rotation = rotating * (energy.case.trap.rotation or 0.0)
+    rotation = rotating * (energy.model.frame_rotation)
     for c, potential in enumerate(energy.potential.in_frame(rotation, energy.mass).values):
         mu, softness = energies(energy, c, potential)
         for slab, local in grid.slabs():
@@ -125,7 +125,7 @@ def energies(energy: Energy, c: int, potential: np.ndarray) -> tuple[float, floa
     grid, points = energy.grid, np.zeros(LEVELS.size)
     for _, local in grid.slabs():
         points += histogram(potential[local])
-    return cloud_energies(grid.sum(points) * grid.cell_volume, energy.case.gas, c, len(grid.axes))
+    return cloud_energies(grid.sum(points) * grid.cell_volume, energy.model, c)
 
 
 def compact(state: Iterate) -> None:
@@ -137,7 +137,7 @@ def compact(state: Iterate) -> None:
     )
     narrowest = min(axis.spacing for axis in grid.axes)
     widest = narrowest + max(axis.length for axis in grid.axes) / 5
-    chosen = gaussian_width(energy.case.gas, len(grid.axes), zero_point, narrowest, widest)
+    chosen = gaussian_width(energy.model, zero_point, narrowest, widest)
     values = grid.view(state.u)
     values[...] = 0
     for slab, local in grid.slabs():

@@ -11,7 +11,7 @@ import numpy as np
 
 from parsob.mesh import AXIS_NAMES
 from parsob.minimise.iterate import Iterate
-from parsob.observables.summary import moments
+from parsob.observables.moments import moments
 
 _CENTRINGS = {"site": 0, "bond": 0.5, "triangle": 0.5 + 0.5j / math.sqrt(3)}
 

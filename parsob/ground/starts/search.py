@@ -17,9 +17,8 @@ from parsob.ground.run import Run
 from parsob.ground.starts import guesses, patterns
 from parsob.ground.window import window
 from parsob.minimise.iterate import Iterate
-from parsob.minimise.schedule import Goal, minimise
+from parsob.minimise.schedule import Goal
 from parsob.model.functional import WIDEST
-from parsob.model.kind import is_attractive, is_repulsive
 from parsob.observables.vortices import find_vortices
 from parsob.solution import StoredField
 
@@ -34,26 +33,26 @@ class Search:
 
     def __init__(self, run: Run, unfinished: StoredField | None) -> None:
         self.run, self.case = run, run.case
-        self._results: dict[str, Any] = run.progress.setdefault("trials", {})
-        self._unfinished = {run.progress.get("trial"): unfinished}
+        self._results: dict[str, Any] = run.journal.progress.setdefault("trials", {})
+        self._unfinished = {run.journal.progress.get("trial"): unfinished}
         self._fills: dict[str, Fill] = {}
         self._states: dict[str, Iterate] = {}
         self._finalists = 3 * self.case.solver.search
-        ladder = rungs(run.target.grid.axes)
+        ladder = rungs(run.space.target.grid.axes)
         self._grids = [ladder[0], ladder[min(1, len(ladder) - 1)]]
         self._cloud: patterns.Ellipse | None = None
 
     def lowest(self) -> Iterate | None:
         """None if the coarse grid holds nothing but spikes."""
         gas = self.case.gas
-        if self.case.trap.rotation:
+        if self.case.model.frame_rotation:
             self._survey_cloud()
         pattern = self._count_vortices() if self._cloud else np.zeros(0)
         if pattern.size < _FEW:
             self._try("Thomas-Fermi", partial(self._fill, np.zeros(0), None))
-        if is_attractive(gas):
+        if self.case.model.is_attractive:
             self._try("Gaussian", guesses.compact)
-        if gas.mixture and not is_repulsive(gas):
+        if self.case.model.may_separate:
             orders = 2 * self.case.solver.search * (len(gas.particles) - 1)
             for name, zones in patterns.separations(
                 self.case.grid.dimension, len(gas.particles), orders
@@ -67,16 +66,16 @@ class Search:
         for state in self._states.values():
             if state is not best:
                 state.destroy()
-        self.run.progress["search"] = self._report()
+        self.run.journal.progress["search"] = self._report()
         for key in ("trial", "trials"):
-            self.run.progress.pop(key, None)
+            self.run.journal.progress.pop(key, None)
         return best
 
     def _survey_cloud(self) -> None:
         """Chooses grids that just resolve the cores and just hold the cloud."""
-        run, rotation = self.run, self.case.trap.rotation or 0.0
-        whole, mass = run.target.grid.axes, max(self.case.gas.mass)
-        with run.iterate(run.grid(self._grids[0])) as pilot:
+        run, rotation = self.run, self.case.model.frame_rotation
+        whole, mass = run.space.target.grid.axes, max(self.case.gas.mass)
+        with run.iterate(run.space.grid(self._grids[0])) as pilot:
             effective = pilot.energy.potential.in_frame(rotation, pilot.energy.mass)
             levels = [guesses.energies(pilot.energy, c, v) for c, v in enumerate(effective.values)]
         dimension = len(whole)
@@ -164,21 +163,21 @@ class Search:
             return self._states[key]
         unfinished = self._unfinished.pop(key, None)
         # The widest stencil makes up for a coarse grid, but the result's grid keeps its own.
-        order = WIDEST * (self._grids[stage] != run.target.grid.axes)
+        order = WIDEST * (self._grids[stage] != run.space.target.grid.axes)
         if stage and unfinished is None:
-            state = carry(run, self._state(name, 0), run.grid(self._grids[1]), order)
+            state = carry(run, self._state(name, 0), run.space.grid(self._grids[1]), order)
         else:
-            state = run.iterate(run.grid(self._grids[stage]), order)
+            state = run.iterate(run.space.grid(self._grids[stage]), order)
             if unfinished is None:
                 self._fills[name](state)
             else:
                 guesses.stored(state, unfinished)
             state.settle()
         self._states[key] = run.keep(state)
-        run.progress["trial"] = key
-        run.report("start", state)
+        run.journal.progress["trial"] = key
+        run.journal.report("start", state)
         goal = _GOALS[stage]
-        minimise(run, state, replace(goal, most_steps=goal.most_steps * self.case.solver.search))
+        run.minimise(state, replace(goal, most_steps=goal.most_steps * self.case.solver.search))
         found = find_vortices(state) if self._cloud else []
         self._results[key] = {
             "start": name,

@@ -35,6 +35,11 @@ def evaluate(formula: Formula, coordinates: Sequence[np.ndarray]) -> np.ndarray:
     return np.asarray(stack[0][0])
 
 
+def operate(operation: str, values: Sequence[Any]) -> Any:
+    """One operation, on NumPy's arrays or scalars."""
+    return _apply(operation, [(value, False) for value in values])
+
+
 def _apply(operation: str, operands: list[tuple[Any, bool]]) -> Any:
     values = [value for value, _ in operands]
     if operation in _COMPARISONS:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
@@ -51,23 +51,46 @@ class Formula:
     steps: tuple[Step, ...]
     coordinates: frozenset[str]
 
+    def uses(self, name: str) -> bool:
+        return any(step.operation == name for step in self.steps)
+
+    def given(self, **values: float) -> Formula:
+        """With numbers for the `variables` that it was parsed with."""
+        steps = (
+            Step("number", 0, values[step.operation]) if step.operation in values else step
+            for step in self.steps
+        )
+        return Formula(tuple(steps), self.coordinates)
+
 
 def parse(
-    key: str, text: str, constants: Mapping[str, float], *, allow_complex: bool = False
+    key: str,
+    text: str,
+    constants: Mapping[str, float],
+    *,
+    allow_complex: bool = False,
+    variables: Sequence[str] = (),
 ) -> Formula:
+    """`variables`, such as t or n, yield to constants of the same name."""
     if len(text) > MAX_LENGTH:
         raise InputError(
             f"{key}: the formula is longer than the limit of {MAX_LENGTH:,} characters"
         )
-    return _Parser(key, text, constants, allow_complex).formula()
+    return _Parser(key, text, constants, allow_complex, variables).formula()
 
 
 class _Parser:
     """Recursive descent. Each rule emits its steps and returns whether its value is complex."""
 
     def __init__(
-        self, key: str, text: str, constants: Mapping[str, float], allow_complex: bool
+        self,
+        key: str,
+        text: str,
+        constants: Mapping[str, float],
+        allow_complex: bool,
+        variables: Sequence[str],
     ) -> None:
+        self.variables = variables
         self.key, self.text, self.allow_complex = key, text, allow_complex
         self.constants = {"pi": math.pi, **constants}
         self.tokens = list(_TOKEN.finditer(text.translate(_TYPESET)))
@@ -208,6 +231,8 @@ class _Parser:
         elif name in COORDINATES:
             self.coordinates.add(name)
             self.steps += [Step("r^2"), Step("sqrt", 1)] if name == "r" else [Step(name)]
+        elif name in self.variables:
+            self.steps.append(Step(name))
         elif name == "i" and self.allow_complex:
             self.steps.append(Step("number", 0, 1j))
         else:
@@ -223,8 +248,9 @@ class _Parser:
             hint = suggestion(name, FUNCTIONS)
             return f"unknown function {show(name)}{hint}; expected one of {' '.join(FUNCTIONS)}"
         hint = " (write exp(1))" if name == "e" else ""
-        hint = suggestion(name, [*COORDINATES, *self.constants]) or hint
-        return f"unknown name {show(name)}{hint}; expected x, y, z, r, pi or one of trap.constants"
+        hint = suggestion(name, [*COORDINATES, *self.variables, *self.constants]) or hint
+        known = ", ".join([*self.variables, *COORDINATES])
+        return f"unknown name {show(name)}{hint}; expected {known}, pi or one of trap.constants"
 
     def call(self, name: str, position: int) -> bool:
         if self.next != "(":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from parsob.errors import InputError
@@ -40,7 +40,12 @@ def read_constants(table: Any) -> dict[str, float]:
 
 
 def read_source(
-    key: str, value: Any, constants: Mapping[str, float], *, allow_complex: bool = False
+    key: str,
+    value: Any,
+    constants: Mapping[str, float],
+    *,
+    allow_complex: bool = False,
+    variables: Sequence[str] = (),
 ) -> Source:
     if callable(value):
         return value
@@ -50,7 +55,21 @@ def read_source(
         raise expected(key, 'a formula such as "x^2 / 2"', value)
     if value.startswith(_MARKER):
         return None
-    return parse(key, value, constants, allow_complex=allow_complex)
+    return parse(key, value, constants, allow_complex=allow_complex, variables=variables)
+
+
+def is_formula(value: Any, constants: Mapping[str, float]) -> bool:
+    """Tells a formula, even a faulty one, from a number with a unit such as "5 Hz um^3"."""
+    if not isinstance(value, str) or values.is_numeral(value):
+        return False
+    names = set(re.findall(r"(?<![\w.])[^\W\d]\w*", value))
+    if names & (RESERVED - {"pi", "min"}) or "t" in names:
+        return True
+    try:
+        parse("", value, constants)
+    except InputError:
+        return False
+    return True
 
 
 def check_coordinates(key: str, source: Source, dimension: int) -> None:

@@ -1,0 +1,133 @@
+"""The contact interaction, ½ Σ g_jk n_j n_k, where g may vary in space."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from parsob.errors import InputError
+from parsob.inputs import values
+from parsob.inputs.formula.expression import Expr, total, variable
+from parsob.inputs.messages import expected, show
+from parsob.terms.reading import Reading
+from parsob.terms.term import Key, Matrix, Term
+
+Entry = float | Expr
+
+
+@dataclass(frozen=True)
+class Contact(Term):
+    name = "interaction"
+    keys = {"gas.g": Key(dimensional=True), "gas.scattering_length": Key(dimensional=True)}
+
+    g: tuple[tuple[Any, ...], ...]  # of `Entry`
+
+    @classmethod
+    def read(cls, case: Reading) -> Contact:
+        g, length = case.get("gas.g"), case.get("gas.scattering_length")
+        if g is not None and length is not None:
+            raise InputError(
+                "gas.g: is given twice, as gas.g and through gas.scattering_length; "
+                "keep one of them"
+            )
+        if length is not None:
+            return cls(read_matrix(case, "gas.scattering_length", case.mass, from_length))
+        if g is None:
+            raise InputError(
+                "gas.g: is missing; expected the strength of the interaction (0 for none), "
+                "or gas.scattering_length"
+            )
+        return cls(read_matrix(case, "gas.g", case.mass, from_coupling))
+
+    @property
+    def _varies(self) -> bool:
+        return any(isinstance(entry, Expr) for row in self.g for entry in row)
+
+    def pair_coupling(self) -> Matrix | None:
+        return None if self._varies else self.g
+
+    def parameters(self) -> dict[str, float]:
+        entries = ((j, k, g) for j, row in enumerate(self.g) for k, g in enumerate(row))
+        return {f"g {j} {k}": g for j, k, g in entries if self._varies and not isinstance(g, Expr)}
+
+    def energy_density(self, n: Sequence[Expr]) -> Expr | None:
+        if not self._varies:
+            return None
+        return total(
+            (g if isinstance(g, Expr) else variable(f"g {j} {k}"))
+            * (n[j] * n[k] if k < j else 0.5 * n[j] ** 2)
+            for j, row in enumerate(self.g)
+            for k, g in enumerate(row[: j + 1])
+        )
+
+
+def transverse_overlap(m1: float, m2: float, transverse: tuple[float, ...]) -> float:
+    """The integral of the product of two atoms' ground-state densities in the tight trap."""
+    return math.prod(math.sqrt(w / (math.pi * (1 / m1 + 1 / m2))) for w in transverse)
+
+
+def reduced(case: Reading, key: str, g: float, m1: float, m2: float) -> float:
+    """A 3D coupling in the case's dimension."""
+    if g and case.dimension < 3 and not case.transverse:
+        raise InputError(
+            f"trap.transverse: is missing; {key} describes a 3D gas, and reducing it to "
+            f'{case.dimension}D needs the frequency of the tight trap, such as "2 kHz"'
+        )
+    return values.number(f"{key}, as a scaled g", g * transverse_overlap(m1, m2, case.transverse))
+
+
+def from_length(case: Reading, key: str, value: Any, m1: float, m2: float) -> float:
+    a = case.scales.length(key, value)
+    if case.scales.laboratory and not isinstance(value, str) and abs(a) >= 1:
+        raise InputError(
+            f"{key}: a bare {show(value)} counts the trap's lengths, which is far too large; "
+            f'give the unit, such as "{value} a0"'
+        )
+    return reduced(case, key, 2 * math.pi * a * (1 / m1 + 1 / m2), m1, m2)
+
+
+def from_coupling(case: Reading, key: str, value: Any, m1: float, m2: float) -> Entry:
+    dimension, scales = case.dimension, case.scales
+    if case.is_formula(value):
+        length, energy = case.formula_units(key)
+        g = energy * length**dimension * case.formula(key, value)
+        return g if g.constant is None else values.number(key, g.constant)
+    if dimension < 3 and scales.is_energy_times_volume(key, value):
+        return reduced(case, key, scales.energy(key, value, volume=3), m1, m2)
+    number = scales.energy(key, value, volume=dimension)
+    if number and case.transverse and not isinstance(value, str):
+        raise InputError(
+            f"{key}: a bare number is already the {dimension}D coupling, so trap.transverse "
+            "would not reduce it; leave that key out, or give gas.scattering_length instead"
+        )
+    return number
+
+
+def read_matrix(
+    case: Reading, key: str, mass: Sequence[float], entry: Callable[..., Entry]
+) -> tuple[tuple[Any, ...], ...]:
+    given, count = case.get(key), len(mass)
+    rows = [values.listed(row) for row in values.listed(given)]
+    if len(rows) != count or any(len(row) != count for row in rows):
+        what = f"a symmetric {count} × {count} matrix, as gas.particles lists {count} components"
+        raise expected(key, what if count > 1 else "one value, as gas.particles is one", given)
+    g = [
+        [entry(case, key, rows[j][k], mass[j], mass[k]) for k in range(count)] for j in range(count)
+    ]
+    for j in range(count):
+        for k in range(j):
+            if not _same(g[j][k], g[k][j]):
+                raise InputError(
+                    f"{key}: expected a symmetric matrix, but row {k + 1}, column {j + 1} is "
+                    f"{show(rows[k][j])} and row {j + 1}, column {k + 1} is {show(rows[j][k])}"
+                )
+            g[j][k] = g[k][j]
+    return tuple(map(tuple, g))
+
+
+def _same(a: Entry, b: Entry) -> bool:
+    if isinstance(a, Expr) or isinstance(b, Expr):
+        return a is b
+    return math.isclose(a, b, rel_tol=1e-12)
