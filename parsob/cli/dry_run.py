@@ -7,7 +7,7 @@ import math
 from parsob.case import Case
 from parsob.cli.streams import emit, emit_json
 from parsob.errors import InputError, MachineError
-from parsob.ground.forecast import field_count, plan
+from parsob.ground.forecast import plan
 from parsob.report.table import aligned, box_text, bytes_text, grid_text
 from parsob.runtime import limits
 from parsob.runtime.launcher import launch
@@ -22,7 +22,7 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
     if not 1 <= ranks <= _MOST_RANKS:
         raise InputError(f"--ranks: expected a number from 1 to {_MOST_RANKS}, got {ranks}")
     planned = plan(case, ranks)
-    unknowns = math.prod(planned.points) * field_count(case)
+    unknowns = math.prod(planned.points) * case.model.fields
     unknowns *= len(planned.points) if case.grid.scheme == "paper" else 1
     bits, obstacle = limits.index_bits_needed(unknowns), _index_obstacle(unknowns)
     if obstacle:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from parsob.cli.outputs import THROUGH_HELP, output_path, spare
 from parsob.errors import InputError
+from parsob.report.outputs import THROUGH_HELP, output_path, spare
 from parsob.runtime.log import Log
 
 

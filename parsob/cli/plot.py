@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from parsob.cli.outputs import THROUGH_HELP, output_path, spare
 from parsob.errors import InputError
+from parsob.report.outputs import THROUGH_HELP, output_path, spare
 from parsob.report.plot_style import SUFFIXES, draw
 from parsob.runtime.log import Log
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from parsob.case import Case, load_case, read_document
 from parsob.case.vary import read_vary
 from parsob.cli.case_arguments import add_case_arguments
-from parsob.cli.outputs import output_path, spare
 from parsob.cli.parallel import read_input, solving
 from parsob.errors import InputError
+from parsob.report.outputs import output_path, spare
 from parsob.report.plot_style import SUFFIXES
 from parsob.report.sweep_table import SweepTable
 from parsob.runtime.collective import on_root
