@@ -22,7 +22,13 @@ from parsob.runtime.log import Log
 from parsob.runtime.signals import StopSignals
 from parsob.solution import Checkpoint, Field, Solution, StoredField
 from parsob.storage.record import Record
-from parsob.storage.stored import FileField, open_shared, potential_to_store
+from parsob.storage.stored import (
+    FileField,
+    held_record,
+    open_shared,
+    potential_to_store,
+    stored_groups,
+)
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -52,7 +58,8 @@ class Job:
             earlier = self._earlier(files)
             if earlier and self._finished(earlier):
                 self.log.note(f"{earlier.path} is finished, so there is nothing to resume")
-                return earlier.record, hold(self.comm, FileField(self.comm, earlier))
+                field = hold(self.comm, FileField(self.comm, earlier))
+                return held_record(self.comm, earlier), field
             if self._output:
                 self._try_output(self._output)
             checkpoint = self._checkpoint(earlier) if earlier else None
@@ -96,6 +103,7 @@ class Job:
             progress=solution.progress,
             units=self.case.units,
             mixture=self.case.gas.mixture,
+            groups=solution.groups,
         )
 
         def final_summary() -> dict[str, Any]:
@@ -162,7 +170,8 @@ class Job:
         self.log.note(f"resuming from {earlier.path}; steps so far: {steps}")
         if self._output and earlier.summary["status"] != "converged":
             self._output.adopt()
-        return Checkpoint(FileField(self.comm, earlier), earlier.history, earlier.progress)
+        field, groups = FileField(self.comm, earlier), stored_groups(self.comm, earlier)
+        return Checkpoint(field, earlier.history, earlier.progress, groups)
 
     def _start(self, files: ExitStack) -> StoredField | None:
         path = self.case.solver.start

@@ -43,6 +43,7 @@ class Monitor:
         self._due = False
 
     def step(self, step: Step, snapshot: Callable[[], Solution]) -> None:
+        self._log.step(step)
         if self._at_first_step:
             self._at_first_step()
             self._at_first_step = None
