@@ -208,4 +208,4 @@ def test_the_reference_has_every_key_and_its_default(section):
 def test_the_reference_has_every_function_and_cases_that_load():
     assert [name for name in FUNCTIONS if f"`{name}`" not in REFERENCE] == []
     blocks = re.findall(r"```toml\n(.*?)```", REFERENCE, re.DOTALL)
-    assert [load_case(from_toml(block)).grid.dimension for block in blocks] == [3, 3, 2]
+    assert [load_case(from_toml(block)).grid.dimension for block in blocks] == [3, 3, 3, 2]

@@ -81,7 +81,9 @@ def test_without_a_frequency_the_length_is_a_micrometre():
 
 def test_a_mixture_couples_through_the_reduced_mass():
     lengths = 'gas.scattering_length=[["100.4 a0", "20 a0"], ["20 a0", "65 a0"]]'
-    gas = load_case(RUBIDIUM, ['gas.species=["87Rb", "41K"]', "gas.particles=[9, 9]", lengths]).model
+    gas = load_case(
+        RUBIDIUM, ['gas.species=["87Rb", "41K"]', "gas.particles=[9, 9]", lengths]
+    ).model
     between = 2 * pi * hbar**2 * 20 * A0 * (1 / RB + 1 / K41) / (h * 40 * LENGTH**3)
     assert (*gas.pair_coupling[0], *gas.mass) == close((G, between, 1, K41 / RB))
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import astuple
 from typing import Any
 
 from parsob.case import trap
+from parsob.case.beams import read_beams, read_gravity
 from parsob.case.document import plain
 from parsob.case.gas import read_gas
 from parsob.case.grid import read_grid, stated_dimension
@@ -86,10 +88,16 @@ def _meanings(document: dict[str, Any], fallback: int) -> Iterator[tuple[str, An
         "trap.units",
         trap.read_formula_units(table, scales) if formulas or "file" in table else None,
     )
+    yield "trap.beams", _numbers(read_beams(table, dimension, count, scales))
+    yield "trap.gravity", _numbers(read_gravity(table, dimension, gas.mass, scales))
     yield "trap.transverse", transverse
     yield "trap.box", table.get("box")
     for kind in TERMS:
         yield kind.key(), terms[kind].meaning() if kind in terms else None
+
+
+def _numbers(parts: list[list[Any]]) -> list[list[Any]]:
+    return [list(map(astuple, component)) for component in parts]
 
 
 def _keys(meaning: str, old: dict[str, Any], new: dict[str, Any]) -> list[str]:

@@ -16,32 +16,51 @@ from parsob.inputs.units.scales import Scales
 REDUCTION_LIMIT = 0.5
 
 
+# Each field of the summary with the units in which `physical` repeats it, as NAME_UNIT. Those of
+# an object, such as "evolution.time", go into an object of the same name.
+FIELDS: tuple[tuple[str, str], ...] = (
+    ("chemical_potential", "hz nk"),
+    ("error_estimate", "hz"),
+    ("energy_per_particle", "hz nk"),
+    ("trap_depth", "nk hz"),
+    ("rms", "um"),
+    ("width", "um"),
+    ("center_of_mass", "um"),
+    ("half_width", "um"),
+    ("center", "um"),
+    ("peak_density", "cm{dimension}"),
+    ("evolution.time", "ms"),
+    ("evolution.energy_per_particle", "hz nk"),
+    ("evolution.center_of_mass", "um"),
+    ("evolution.rms", "um"),
+    ("evolution.width", "um"),
+    ("evolution.peak_density", "cm{dimension}"),
+    ("modes.frequencies", "hz"),
+    ("modes.growth_rates", "per_s"),
+    ("modes.error_estimate", "hz"),
+)
+
+
 def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
     """The summary's `physical` field; empty for a case without laboratory units."""
     units = case.units
     if units is None:
         return {}
-    hz, nk, um = units.energy / PLANCK, 1e9 * units.energy / BOLTZMANN, 1e6 * units.length
-    dimension = case.grid.dimension
-    per_cm = (100 * units.length) ** -dimension
-    fields = [
-        ("chemical_potential", "hz", hz),
-        ("chemical_potential", "nk", nk),
-        ("error_estimate", "hz", hz),
-        ("energy_per_particle", "hz", hz),
-        ("energy_per_particle", "nk", nk),
-        ("rms", "um", um),
-        ("width", "um", um),
-        ("center_of_mass", "um", um),
-        ("half_width", "um", um),
-        ("center", "um", um),
-        ("peak_density", f"cm{dimension}", per_cm),
-    ]
-    result = {
-        f"{name}_{unit}": _times(summary[name], factor)
-        for name, unit, factor in fields
-        if name in summary
+    factors = {
+        "hz": units.energy / PLANCK,
+        "nk": 1e9 * units.energy / BOLTZMANN,
+        "per_s": units.energy / HBAR,
+        "ms": 1e3 * HBAR / units.energy,
+        "um": 1e6 * units.length,
+        **{f"cm{d}": (100 * units.length) ** -d for d in (1, 2, 3)},
     }
+    result: dict[str, Any] = {}
+    for field, names in FIELDS:
+        parent, _, name = field.rpartition(".")
+        source = (summary.get(parent) or {}) if parent else summary
+        for unit in names.format(dimension=case.grid.dimension).split() if name in source else ():
+            target = result.setdefault(parent, {}) if parent else result
+            target[f"{name}_{unit}"] = _times(source[name], factors[unit])
     if units.transverse and "peak_density" in summary:
         peak = summary["peak_density"]
         heights = [

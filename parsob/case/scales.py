@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from parsob.case.beams import BEAM_QUANTITIES
 from parsob.errors import InputError
 from parsob.inputs import values
 from parsob.inputs.formula.sources import is_formula, read_constants
@@ -70,6 +71,10 @@ def _laboratory_key(document: dict[str, Any]) -> str | None:
         section, _, name = key.partition(".")
         if _has_quantity(key, document.get(section, {}).get(name), constants):
             return key
+    for beam in values.listed(document["trap"].get("beams", [])):
+        for name in BEAM_QUANTITIES if isinstance(beam, dict) else ():
+            if _has_quantity(f"trap.beams.{name}", beam.get(name), constants):
+                return "trap.beams"
     units = document["trap"].get("units")
     if isinstance(units, dict) and any(unit != "scaled" for unit in units.values()):
         return "trap.units"

@@ -29,6 +29,8 @@ SCHEMA: dict[str, dict[str, Any]] = {
         "constants": None,
         "frequencies": None,
         "transverse": None,
+        "beams": None,
+        "gravity": None,
         "file": None,
         "file_digest": None,
         "units": None,

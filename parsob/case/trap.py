@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from parsob.case.beams import read_beams, read_gravity
 from parsob.case.spec import Gas, Trap
 from parsob.errors import InputError
 from parsob.inputs import files, values
@@ -47,6 +48,19 @@ def open_file(table: dict[str, Any], folder: Path | None, components: int) -> Tr
     except InputError as error:
         raise InputError(f"trap.file: {error}") from None
     return file
+
+
+def implied_dimension(
+    table: dict[str, Any], file: TrapFile | None, formulas: list[sources.Source]
+) -> int | None:
+    """For a case that does not state it: the most that any part of the trap needs."""
+    if file and file.points:
+        return file.dimension
+    if "transverse" not in table and (
+        table.get("beams") or "z" in str(table.get("gravity")).lower()
+    ):
+        return 3
+    return max(file.dimension if file else 0, sources.implied_dimension(formulas) or 0) or None
 
 
 def read_transverse(table: dict[str, Any], dimension: int, scales: Scales) -> tuple[float, ...]:
@@ -97,6 +111,8 @@ def read_trap(
         raise expected("trap.box", "true or false", table["box"])
     frequencies = read_frequencies(table, grid.dimension, scales)
     length, energy = read_formula_units(table, scales)
+    beams = read_beams(table, grid.dimension, len(gas.mass), scales)
+    weights = read_gravity(table, grid.dimension, gas.mass, scales)
 
     from parsob.inputs.formula.functions import Expression, Harmonic, TotalPotential
 
@@ -111,7 +127,12 @@ def read_trap(
     extent = tables[0].extent if tables else ((-math.inf, math.inf),) * grid.dimension
     potentials = []
     for j, mass in enumerate(gas.mass):
-        terms: list[Function] = [*expressions[j : j + 1], *tables[j : j + 1]]
+        terms: list[Function] = [
+            *expressions[j : j + 1],
+            *tables[j : j + 1],
+            *beams[j],
+            *weights[j],
+        ]
         if any(frequencies):
             terms.append(Harmonic(tuple(mass * w * w for w in frequencies)))
         potentials.append(TotalPotential(tuple(terms), extent, bool(file and file.points)))

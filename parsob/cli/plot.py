@@ -7,17 +7,17 @@ from pathlib import Path
 
 from parsob.errors import InputError
 from parsob.report.outputs import THROUGH_HELP, output_path, spare
-from parsob.report.plot_style import SUFFIXES, draw
+from parsob.report.plot_style import SUFFIXES, save
 from parsob.runtime.log import Log
 
-_KINDS = ("cuts", "images", "history")
+_ONLY_HELP = "draw only the cuts, images or history; repeatable"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", metavar="RESULT.h5", help="a result, or the .csv table of a sweep")
     add("-o", "--output", metavar="FILE", help=".png, .pdf or .svg; default: the name with .png")
-    add("--only", action="append", choices=_KINDS, help="draw only these panels; repeatable")
+    add("--only", action="append", metavar="KIND", help=_ONLY_HELP)
     add("--through", metavar="X,Y,Z", help=THROUGH_HELP)
     add("--field", action="append", default=[], help="of a table: a column to draw; repeatable")
 
@@ -46,21 +46,12 @@ def _plot_table(args: argparse.Namespace, source: Path, path: Path) -> None:
 
 
 def _plot_result(args: argparse.Namespace, source: Path, path: Path) -> None:
-    from parsob.report import plot
-    from parsob.report.view import View
+    from parsob.report.plot import result_figure
     from parsob.storage.result import open_result
 
     if args.field:
         raise InputError("--field: goes with the table of a sweep; for a result, use --only")
-    kinds = args.only or _KINDS
     # Images read the whole field anyway; checking it for the others would defeat their slicing.
-    with open_result(source, verify="images" in kinds) as result:
-        view = View(result)
-        panels = [
-            *(plot.cut_panels(view, args.through) if "cuts" in kinds else ()),
-            *(plot.image_panels(view) if "images" in kinds else ()),
-            *(plot.history_panels(view) if "history" in kinds else ()),
-        ]
-        if not panels:
-            raise InputError(f"--only: {source} is 1D, so it has no images")
-        draw(panels, plot.title(view), path)
+    whole = not args.only or "images" in map(str.lower, args.only)
+    with open_result(source, verify=whole) as result:
+        save(result_figure(result, args.only, args.through), path)

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parsob.errors import InputError
+from parsob.inputs.messages import expected
 from parsob.inputs.units.quantity import PLANCK
 from parsob.mesh import AXIS_NAMES
-from parsob.report.plot_style import Panel, density_unit, energy_unit, length_unit, literal
+from parsob.report.plot_style import (
+    Panel,
+    density_unit,
+    energy_unit,
+    figure_of,
+    length_unit,
+    literal,
+)
 from parsob.report.table import grid_text, with_uncertainty
 from parsob.report.thomas_fermi import thomas_fermi
 from parsob.report.view import Cut, View
@@ -20,9 +29,36 @@ from parsob.solution import Block
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from parsob.storage.result import Result
 
 _PIXELS = 2**21
 _EMPTY = 1e-3  # of the peak density: below it the phase is noise
+
+
+# The kinds of panel, in the order of drawing. Each maker is given the view and --through, and
+# returns nothing for a result that has none of its kind.
+PANELS: dict[str, Callable[[View, str | None], Iterable[Panel]]] = {
+    "cuts": lambda view, through: cut_panels(view, through),
+    "images": lambda view, _: image_panels(view),
+    "history": lambda view, _: history_panels(view),
+}
+
+
+def result_figure(
+    result: Result, only: Sequence[str] | None = None, through: str | None = None
+) -> Figure:
+    """The panels of the kinds in `only`; by default all."""
+    kinds = [str(kind).lower() for kind in ([only] if isinstance(only, str) else only or PANELS)]
+    if unknown := [kind for kind in kinds if kind not in PANELS]:
+        raise expected("--only", f"one of {', '.join(PANELS)}", unknown[0])
+    view = View(result)
+    panels = [p for kind, maker in PANELS.items() if kind in kinds for p in maker(view, through)]
+    if not panels:
+        reason = "is 1D, so it has" if kinds == ["images"] else "has"
+        raise InputError(f"--only: {result.path} {reason} no {' and no '.join(kinds)}")
+    return figure_of(panels, title(view))
 
 
 def title(view: View) -> str:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from parsob.case.spec import Units
 from parsob.inputs.units.quantity import BOLTZMANN
@@ -13,6 +14,7 @@ from parsob.storage.atomic import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Panel = Callable[["Axes"], None]
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -44,16 +46,23 @@ def literal(text: str) -> str:
     return (text if len(text) <= 60 else text[:59] + "…").replace("$", r"\$")
 
 
-def draw(panels: Sequence[Panel], title: str, path: str | Path) -> None:
-    """Uses no pyplot, and so no display."""
+@contextmanager
+def styled() -> Iterator[None]:
     from matplotlib import rc_context
+
+    settings: Any = {"font.size": 9, "axes.titlesize": 10, "legend.fontsize": 8}
+    with rc_context(settings | {"text.usetex": False}), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # such as a letter that the font lacks
+        yield
+
+
+def figure_of(panels: Sequence[Panel], title: str) -> Figure:
+    """Uses no pyplot, and so no display."""
     from matplotlib.figure import Figure
 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    settings = {"font.size": 9, "axes.titlesize": 10, "legend.fontsize": 8, "text.usetex": False}
-    with atomic_write(path) as draft, rc_context(settings), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # such as a letter that the font lacks
+    with styled():
         figure = Figure(figsize=(max(4.4 * columns, 6), 3.4 * rows + 0.4), layout="constrained")
         figure.suptitle(title, wrap=True)
         grid = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.04)
@@ -61,4 +70,13 @@ def draw(panels: Sequence[Panel], title: str, path: str | Path) -> None:
             row, column = divmod(n, columns)
             end = columns if n == len(panels) - 1 else column + 1
             panel(figure.add_subplot(grid[row, column:end]))
+    return figure
+
+
+def save(figure: Figure, path: str | Path) -> None:
+    with atomic_write(path) as draft, styled():
         figure.savefig(draft, dpi=130)
+
+
+def draw(panels: Sequence[Panel], title: str, path: str | Path) -> None:
+    save(figure_of(panels, title), path)

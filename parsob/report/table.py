@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from parsob.inputs.units.quantity import BOLTZMANN, PLANCK
@@ -37,7 +37,7 @@ def aligned(rows: Iterable[Row]) -> str:
 
 
 def summary_table(summary: Mapping[str, Any]) -> str:
-    rows = [*_physics(summary), *_search(summary), *_numerics(summary)]
+    rows = [row for maker in ROW_MAKERS for row in maker(summary)]
     parts = [_heading(summary), aligned(rows)]
     if summary.get("chosen"):
         chosen = summary["chosen"]
@@ -124,6 +124,14 @@ def _numerics(summary: Mapping[str, Any]) -> Iterator[Row]:
     yield "seconds", ", ".join(f"{name} {value or 0:.2f}" for name, value in seconds)
     memory = bytes_text(1e6 * summary["peak_memory_mb"])
     yield "ranks", f"{summary['ranks']}, with at most {memory} each"
+
+
+# In the order of printing. Each yields nothing for a summary that lacks its fields.
+ROW_MAKERS: tuple[Callable[[Mapping[str, Any]], Iterable[Row]], ...] = (
+    _physics,
+    _search,
+    _numerics,
+)
 
 
 def box_text(

@@ -34,6 +34,7 @@ _EXAMPLES = {
     "frequency": '"40 Hz" or "250 rad/s"',
     "mass": '"86.909 u"',
     "time": '"90 min"',
+    "acceleration": '"9.81 m/s^2"',
     "energy": '"80 nK" or "2 kHz"',
 }
 
@@ -41,6 +42,7 @@ _BASES = ("meter", "second", "gram", "kelvin", "radian")
 _POWERS = {
     "length": (1, 0, 0, 0, 0),
     "time": (0, 1, 0, 0, 0),
+    "acceleration": (1, -2, 0, 0, 0),
     "mass": (0, 0, 1, 0, 0),
     "frequency": (0, -1, 0, 0, 1),
 }
@@ -54,7 +56,7 @@ class Kind(NamedTuple):
         if self.volume:
             power = f"^{self.volume:g}" if self.volume != 1 else ""
             return f'an energy times length{power}, such as "5 Hz um{power}"'
-        article = "an" if self.name == "energy" else "a"
+        article = "an" if self.name[0] in "ae" else "a"
         return f"{article} {self.name}, such as {_EXAMPLES[self.name]}"
 
     @property

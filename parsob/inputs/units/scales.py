@@ -33,6 +33,13 @@ class Scales:
     def frequency(self, key: str, value: Any, sign: Sign = "any") -> float:
         return scaled(key, value, Kind("frequency"), self.joules / HBAR, sign)
 
+    def time(self, key: str, value: Any, sign: Sign = "any") -> float:
+        return scaled(key, value, Kind("time"), HBAR / self.joules, sign)
+
+    def acceleration(self, key: str, value: Any) -> float:
+        unit = self.joules / (self.kilograms * self.metres)
+        return scaled(key, value, Kind("acceleration"), unit, "non-negative")
+
     def mass(self, key: str, value: Any) -> float:
         return scaled(key, value, Kind("mass"), self.kilograms, "positive")
 
