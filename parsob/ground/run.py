@@ -5,22 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from parsob.case.spec import Case
 from parsob.errors import InputError
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
-from parsob.grid.traffic import reduced
 from parsob.ground.forecast import working_bytes
 from parsob.ground.journal import Journal
 from parsob.mesh import Mesh
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.schedule import Goal, minimise
 from parsob.model.discretisation import Discretisation
-from parsob.runtime.memory import available_bytes
+from parsob.runtime.limits import index_shortage, memory_shortage
 from parsob.solution import Checkpoint, Watcher
 
 
@@ -55,25 +52,8 @@ class Run(Owner):
 
     def too_large(self, mesh: Mesh) -> str | None:
         shape = " × ".join(map(str, mesh.points))
-        unknowns = math.prod(mesh.points) * self.model.fields
-        if (
-            unknowns * (len(mesh.points) if self.case.grid.scheme == "paper" else 1)
-            > np.iinfo(PETSc.IntType).max
-        ):
-            return (
-                f"{shape} points are {unknowns:.3g} unknowns, too many for this PETSc's "
-                f"{np.iinfo(PETSc.IntType).bits}-bit indices; expected fewer points, or a 64-bit "
-                "build of PETSc (--with-64-bit-indices) and the memory for them"
-            )
-        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
-        neighbours = node.size
-        node.Free()
-        need = neighbours * working_bytes(self.case, mesh, self.comm.size)
-        have = max(available_bytes(), 1)
-        if reduced(self.comm, np.array([need / have]), MPI.MAX)[0] <= 1:
-            return None
-        _, need, have = self.comm.allreduce((need / have, need, have), op=MPI.MAX)
-        return (
-            f"{shape} points need about {need / 1e9:.3g} GB of memory on a node that has "
-            f"{have / 1e9:.3g} GB free; expected fewer points, or more nodes"
-        )
+        slopes = len(mesh.points) if self.case.grid.scheme == "paper" else 1
+        reason = index_shortage(math.prod(mesh.points) * self.model.fields * slopes)
+        need = working_bytes(self.case, mesh, self.comm.size)
+        reason = reason or memory_shortage(self.comm, need)
+        return reason and f"{shape} points {reason}"
