@@ -1,0 +1,248 @@
+"""A kernel applied to a real array that is spread over ranks, by Fourier transforms.
+
+An axis that is not periodic is padded with zeros. The padding exists only in buffers that fit in
+the cache: the last axis is transformed and rolled to the front, and then each plane, or each line
+where ranks outnumber the planes, is transformed, multiplied and transformed back in one visit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+from mpi4py import MPI
+
+from parsob.grid.fourier import LongLine, pyfftw
+from parsob.grid.owner import Owner
+from parsob.grid.padding import PaddedAxis, stretched
+from parsob.grid.pencils import Redistribution, pencil
+from parsob.runtime.blocks import shape_of
+from parsob.runtime.collective import together
+from parsob.solution import Block
+
+_CACHED = 2**14  # complex numbers in a buffer: two of them stay in the second cache
+_SKEW = 4  # lengthens rows, so that a column does not fall into a single set of the cache
+
+
+class Kernel(Protocol):
+    """Real and even, so that the convolution is a symmetric operator."""
+
+    def transform(
+        self, axes: Sequence[PaddedAxis], modes: Sequence[np.ndarray], out: np.ndarray
+    ) -> None:
+        """At a tensor product of modes."""
+
+    def on_line(
+        self, axis: PaddedAxis, modes: np.ndarray, cells: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As two parts that add up: one at these modes, and one at these distances."""
+
+
+def convolution(
+    comm: MPI.Comm, axes: Sequence[PaddedAxis], block: Block, kernel: Kernel
+) -> Convolution | LineConvolution:
+    """`block` is this rank's part of the arrays. This and all methods are collective."""
+    return (LineConvolution if len(axes) == 1 else Convolution)(comm, axes, block, kernel)
+
+
+class LineConvolution(Owner):
+    """For 1D, where no rank has a whole line."""
+
+    def __init__(
+        self, comm: MPI.Comm, axes: Sequence[PaddedAxis], block: Block, kernel: Kernel
+    ) -> None:
+        self.comm, self.axes = comm, tuple(axes)
+        self._line = line = self.keep(LongLine(comm, axes[0].padded))
+        self._move = self.keep(Redistribution(comm, block, line.block, dtype=float))
+        self._padded = np.zeros(self._move.target_shape)
+        self.set_kernel(kernel)
+
+    def set_kernel(self, kernel: Kernel, spacings: Sequence[float] | None = None) -> None:
+        if spacings is not None:
+            self.axes = stretched(self.axes, spacings)
+        line, (part,) = self._line, self._line.block
+        with together(self.comm):
+            cells = np.arange(part.start, part.stop)
+            near, line.values[...] = kernel.on_line(self.axes[0], line.numbers, cells)
+        line.forward()
+        self._multiplier = (near + line.spectrum.real) / line.gain
+
+    def __call__(self, density: np.ndarray, out: np.ndarray) -> None:
+        line = self._line
+        self._padded[...] = 0
+        self._move.forward(density, self._padded)
+        line.values[...] = self._padded
+        line.forward()
+        line.spectrum *= self._multiplier
+        line.backward()
+        self._padded[...] = line.values.real
+        self._move.backward(self._padded, out)
+
+
+class Convolution(Owner):
+    """For 2D and 3D."""
+
+    def __init__(
+        self, comm: MPI.Comm, axes: Sequence[PaddedAxis], block: Block, kernel: Kernel
+    ) -> None:
+        self.comm, self.axes = comm, tuple(axes)
+        last = len(axes) - 1
+        inner = last if has_planes_for(axes, comm.size) else 1
+        self._order, sizes = list(range(len(axes))), [axis.size for axis in axes]
+        self._moves: list[_Move] = []
+        self._rolls: list[_Roll] = []
+        for a in range(last, inner - 1, -1):
+            block = self._move(block, sizes, [last], float if a == last else complex)
+            with together(comm):
+                self._rolls.append(roll := _Roll(axes[a], shape_of(block), real=a == last))
+            block, sizes = (slice(0, roll.modes), *block[:-1]), [roll.modes, *sizes[:-1]]
+            self._order = [self._order[-1], *self._order[:-1]]
+        self._block = self._move(block, sizes, range(len(axes) - inner, len(axes)), complex)
+        with together(comm):
+            self._core = _Core(axes[:inner], shape_of(self._block)[:-inner])
+        self.set_kernel(kernel)
+
+    def _move(self, block: Block, sizes: list[int], whole: Sequence[int], dtype: type) -> Block:
+        """To a layout that is whole along these axes, unless the present one is."""
+        fits = 0 in shape_of(block) or all(shape_of(block)[a] == sizes[a] for a in whole)
+        busy = self.comm.allgather((fits, 0 not in shape_of(block)))
+        stays = all(all(each) for each in busy)
+        target = block if stays else pencil(self.comm, sizes, whole)
+        self._moves.append(self.keep(_Move(self.comm, block, None if stays else target, dtype)))
+        return target
+
+    def set_kernel(self, kernel: Kernel, spacings: Sequence[float] | None = None) -> None:
+        """`spacings` are those of a box that has stretched."""
+        if spacings is not None:
+            self.axes = stretched(self.axes, spacings)
+        multiplier, outer = self._core.multiplier, len(self._rolls)
+        modes = [np.arange(part.start, part.stop) for part in self._block[:outer]]
+        modes += [np.arange(n) for n in multiplier.shape[outer:]]
+        back = np.argsort(self._order)
+        with together(self.comm):
+            if multiplier.size:
+                kernel.transform(self.axes, [modes[a] for a in back], multiplier.transpose(back))
+                multiplier /= math.prod(axis.padded for axis in self.axes)
+
+    def __call__(self, density: np.ndarray, out: np.ndarray) -> None:
+        """Both are C-contiguous, and they may be one array."""
+        held = [density]
+        for move, roll in zip(self._moves, self._rolls, strict=False):
+            held.append(roll.forward(move.forward(held[-1])))
+        self._core.apply(self._moves[-1].forward(held[-1]))
+        self._moves[-1].backward(held[-1])
+        held[0] = out
+        for k in reversed(range(len(self._rolls))):
+            self._rolls[k].backward(self._moves[k].place(held[k]))
+            self._moves[k].backward(held[k])
+
+
+def has_planes_for(axes: Sequence[PaddedAxis], ranks: int) -> bool:
+    """With fewer than two planes a rank, the shares would be too unequal."""
+    return 2 * ranks <= axes[-1].padded // 2 + 1 or ranks == 1
+
+
+class _Move(Owner):
+    """A redistribution with the array that it fills; without a target, the data stay."""
+
+    def __init__(self, comm: MPI.Comm, source: Block, target: Block | None, dtype: type) -> None:
+        self._way = None
+        if target is not None:
+            self._way = self.keep(Redistribution(comm, source, target, dtype=dtype))
+            with together(comm):
+                self._array = np.empty(shape_of(target), dtype)
+
+    def place(self, source: np.ndarray) -> np.ndarray:
+        return source if self._way is None else self._array
+
+    def forward(self, source: np.ndarray) -> np.ndarray:
+        if self._way is not None:
+            self._way.forward(source, self._array)
+        return self.place(source)
+
+    def backward(self, source: np.ndarray) -> None:
+        if self._way is not None:
+            self._way.backward(self._array, source)
+
+
+def _plan(source: np.ndarray, target: np.ndarray, axis: int, way: str) -> Callable[[], None]:
+    """Unmeasured, so that a run gives the same bits each time."""
+    plan = pyfftw.FFTW(source, target, (axis,), f"FFTW_{way}", ("FFTW_ESTIMATE",))
+    return plan.execute
+
+
+def _zeros(*shape: int, dtype: type = complex) -> np.ndarray:
+    return pyfftw.zeros_aligned(shape, dtype)
+
+
+class _Roll:
+    """Between [..., point] and its own array [mode, ...]."""
+
+    def __init__(self, axis: PaddedAxis, shape: tuple[int, ...], *, real: bool) -> None:
+        self.modes, self._size = axis.padded // 2 + 1 if real else axis.padded, axis.size
+        self._array = np.empty((self.modes, *shape[:-1]), complex)
+        self._count = math.prod(shape[:-1])
+        self._batch = batch = max(1, min(max(_CACHED // self.modes, 8), self._count))
+        self._padded, self._result = (
+            _zeros(batch, axis.padded, dtype=float if real else complex) for _ in range(2)
+        )
+        self._spectrum = _zeros(batch, self.modes)
+        self._forward = _plan(self._padded, self._spectrum, 1, "FORWARD")
+        self._backward = _plan(self._spectrum, self._result, 1, "BACKWARD")
+
+    def _pieces(self, values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        lines = values.reshape(self._count, self._size)
+        modes = self._array.reshape(self.modes, self._count)
+        starts = range(0, self._count, self._batch)
+        return [(lines[at : at + self._batch], modes[:, at : at + self._batch]) for at in starts]
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        for lines, modes in self._pieces(values):
+            self._padded[: len(lines), : self._size] = lines
+            self._forward()
+            modes[...] = self._spectrum[: len(lines)].T
+        return self._array
+
+    def backward(self, values: np.ndarray) -> None:
+        for lines, modes in self._pieces(values):
+            self._spectrum[: len(lines)] = modes.T
+            self._spectrum[len(lines) :] = 0
+            self._backward()
+            lines[...] = self._result[: len(lines), : self._size]
+
+
+class _Core:
+    """Convolves along the last one or two axes, for each mode of those before them."""
+
+    def __init__(self, axes: Sequence[PaddedAxis], outer: tuple[int, ...]) -> None:
+        padded = [axis.padded for axis in axes]
+        self._sizes, self._count = [axis.size for axis in axes], math.prod(outer)
+        self.multiplier = np.empty((*outer, *padded))
+        self._batch = batch = max(1, min(_CACHED // math.prod(padded), self._count))
+        shape = (batch, *self._sizes[:-1], padded[-1])
+        self._padded, self._result = _zeros(*shape), _zeros(*shape)
+        self._spectrum = _zeros(batch, *padded[:-1], padded[-1] + _SKEW)[..., : padded[-1]]
+        rows = self._spectrum[(slice(None), *map(slice, self._sizes[:-1]))]
+        self._forward = [_plan(self._padded, rows, len(axes), "FORWARD")]
+        self._backward = [_plan(rows, self._result, len(axes), "BACKWARD")]
+        if len(axes) == 2:
+            self._forward.append(_plan(self._spectrum, self._spectrum, 1, "FORWARD"))
+            self._backward.insert(0, _plan(self._spectrum, self._spectrum, 1, "BACKWARD"))
+
+    def apply(self, values: np.ndarray) -> None:
+        sizes, spectrum = self._sizes, self._spectrum
+        values = values.reshape(self._count, *sizes)
+        multiplier = self.multiplier.reshape(self._count, *spectrum.shape[1:])
+        for at in range(0, self._count, self._batch):
+            part = values[at : at + self._batch]
+            self._padded[: len(part), ..., : sizes[-1]] = part
+            if len(sizes) == 2:
+                spectrum[:, sizes[0] :] = 0
+            for transform in self._forward:
+                transform()
+            spectrum[: len(part)] *= multiplier[at : at + self._batch]
+            for transform in self._backward:
+                transform()
+            part[...] = self._result[: len(part), ..., : sizes[-1]]
