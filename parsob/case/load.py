@@ -22,6 +22,7 @@ from parsob.case.spec import Case, Units
 from parsob.case.terms import make_model, read_terms
 from parsob.errors import InputError
 from parsob.inputs.formula import sources
+from parsob.inputs.notes import collected_notes
 
 
 def load_case(
@@ -41,7 +42,9 @@ def load_case(
     elif isinstance(source, str | os.PathLike):
         path = Path(source)
         source, name, folder = read_document(path), name or path.stem, folder or path.parent
-    return _build(with_defaults(with_overrides(source, overrides)), folder, name or "case")
+    with collected_notes() as notes:
+        case = _build(with_defaults(with_overrides(source, overrides)), folder, name or "case")
+    return replace(case, notes=tuple(notes))
 
 
 def _build(document: dict[str, Any], folder: Path | None, name: str) -> Case:
@@ -53,7 +56,7 @@ def _build(document: dict[str, Any], folder: Path | None, name: str) -> Case:
     formulas = trap.read_sources(table, components, constants)
     scales = read_scales(document)
     file = trap.open_file(table, folder, components)
-    dimension = dimension or (file and file.dimension) or sources.implied_dimension(formulas)
+    dimension = dimension or trap.implied_dimension(table, file, formulas)
     if not dimension:
         raise InputError(
             "grid.dimension: is missing, and neither a list with one value for each axis (such as "

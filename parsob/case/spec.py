@@ -49,5 +49,6 @@ class Case:
     units: Units | None
     document: Mapping[str, Any]  # the case as given, with defaults filled in; TOML can hold it
     self_contained: bool  # the document alone gives V: no file and no Python function
+    notes: tuple[str, ...] = ()  # warnings about how the case was read
     modes: ModesSpec | None = None
     evolve: EvolveSpec | None = None
