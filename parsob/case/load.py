@@ -68,22 +68,26 @@ def _build(document: dict[str, Any], folder: Path | None, name: str) -> Case:
     transverse = trap.read_transverse(table, dimension, scales)
     gas = read_gas(document["gas"], scales)
     terms = read_terms(document, dimension, gas, scales)
+    states = next((len(spin.projections) for t in terms if (spin := t.spinor())), 1)
     solver = read_solver(
         document["solver"],
         folder,
         dimension=dimension,
-        components=components,
+        components=components * states,
         constants=constants,
         length=trap.read_formula_units(table, scales)[0],
     )
     units = Units(scales.metres, scales.joules, scales.kilograms, transverse)
     held = trap.read_trap(table, formulas, file, grid, gas, scales)
+    held = replace(held, potentials=held.potentials * states)
+    # A spinor is real only where parsob knows its direction beforehand.
+    free_spinor = states > 1 and (not solver.own_start or "modes" in document)
     case = Case(
         name=name,
         grid=grid,
         trap=held,
         gas=gas,
-        model=make_model(terms, grid, held, gas, complex_start=solver.complex_start),
+        model=make_model(terms, grid, held, gas, complex_start=solver.complex_start or free_spinor),
         solver=solver,
         units=units if scales.laboratory else None,
         document=document,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Trap:
-    potentials: tuple[Potential, ...]  # one for each component
+    potentials: tuple[Potential, ...]  # one for each row of the stored arrays
     box: bool | None  # whether the box's boundary is part of the trap; None: judged from V
 
 
@@ -52,3 +52,8 @@ class Case:
     notes: tuple[str, ...] = ()  # warnings about how the case was read
     modes: ModesSpec | None = None
     evolve: EvolveSpec | None = None
+
+    @property
+    def stacked(self) -> bool:
+        """Its arrays have a leading axis: of a mixture's components, or of a spinor's states."""
+        return self.gas.mixture or self.model.spin is not None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from parsob.case.spec import Gas, Trap
 from parsob.case.trap import read_transverse
+from parsob.errors import InputError
 from parsob.inputs.formula.sources import read_constants
 from parsob.inputs.types import GridSpec
 from parsob.inputs.units.scales import Scales
@@ -29,6 +30,11 @@ def read_terms(
     for kind in TERMS:
         if (term := kind.read(reading)) is not None:
             reading.earlier.append(term)
+            if reading.spin is not None and term.long_range_coupling():
+                raise InputError(
+                    f"{term.key()}: does not work with [spin], as dipoles that follow the spin "
+                    "are not supported; leave one of the two out"
+                )
     return tuple(reading.earlier)
 
 
@@ -44,7 +50,7 @@ def make_model(
         grid.dimension,
         gas.particles,
         gas.mass,
-        trap.potentials,
+        trap.potentials[: len(gas.particles)],
         terms,
         trap.box,
         region,

@@ -1,7 +1,9 @@
 /* The energy's gradient, its Hessian, and its change along a line, each in one pass. */
+#include "spin.h"
 #include "terms.h"
 
-/* Then one sum for each drift term, and two for each local term: its part of mu and of E. */
+/* Then one sum for each drift term; two for each local term, its part of mu and of E; and one for
+ * each of a spinor's forms. */
 enum { NORM, OVERLAP, SQUARE, KINETIC, POTENTIAL, PAIRS, LONG_RANGE, OTHERS };
 
 /* Adds the local terms' mean field to w. Components share a term's energy as they do the atoms. */
@@ -28,9 +30,11 @@ INLINE void measure_local(double *restrict w, double *s, const Model *e, Row *rh
 KERNEL void gradient(const Model *e, const double *mu, const double *u, double *r, double *sums)
 {
     int64_t n = points(e->block), columns = OTHERS + e->drift_terms + 2 * e->local_terms;
-    Row rho[e->components], w, t, turned;
+    Row rho[e->components], coupled[e->parts], w, t, turned;
     EACH_PIECE(e->block, p) {
         densities(rho, e, u, p, e->energies);
+        if (e->forms)
+            spin_gradient(coupled, e, u, p, sums + columns);
         for (int64_t c = 0; c < e->components; c++) {
             double *s = sums + c * columns, level = mu[c];
             const double *v = e->potential[c] + p.at;
@@ -55,6 +59,8 @@ KERNEL void gradient(const Model *e, const double *mu, const double *u, double *
                     s[OTHERS + term] += dot(uf, turned, p.m);
                     add(t, turned, p.m);
                 }
+                if (e->forms)
+                    add(t, coupled[f], p.m);
                 if (r) {
                     double *rf = r + f * n + p.at;
                     EACH(k, p.m) rf[k] = t[k] + w[k] * uf[k];
@@ -73,8 +79,10 @@ KERNEL void hessian(const Model *e, const double *mu, const double *u, const dou
 {
     int64_t n = points(e->block), nc = e->components;
     double twice = frozen ? 0 : 2;
-    Row rho[nc], cross[nc], w, response, t;
+    Row rho[nc], cross[nc], coupled[e->parts], w, response, t;
     EACH_PIECE(e->block, p) {
+        if (e->forms)
+            spin_hessian(coupled, e, u, h, p, twice);
         densities(rho, e, u, p, e->responses);
         for (int64_t c = 0; c < nc; c++)
             product(cross[c], e, u, h, c, p);
@@ -91,6 +99,8 @@ KERNEL void hessian(const Model *e, const double *mu, const double *u, const dou
                 const double *uf = u + f * n + p.at, *hf = h + f * n + p.at;
                 double *yf = y + f * n + p.at;
                 linear(t, e, h, f, p);
+                if (e->forms)
+                    add(t, coupled[f], p.m);
                 EACH(k, p.m) yf[k] = t[k] + w[k] * hf[k] + twice * response[k] * uf[k];
                 sums[2 * c] += dot(uf, yf, p.m);
                 sums[2 * c + 1] += dot(hf, yf, p.m);
@@ -127,6 +137,8 @@ KERNEL void line_sums(const Model *e, const double *mu, const double *u, const d
     Row rows[size], w, t;
     EACH_PIECE(e->block, p) {
         line_rows(rows, e, u, h, p, e->responses);
+        if (e->forms)
+            sums[1] += spin_line(e, u, h, p, grams);
         for (int64_t c = 0; c < nc; c++) {
             double *s = sums + 4 * c;
             multiplier(w, e, rows, c, p, mu[c]);

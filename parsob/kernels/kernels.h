@@ -46,6 +46,18 @@ typedef struct {
     double weight;
 } Drift;
 
+/* See spin.h. A form has `count` entries of its matrix from `first` on. */
+typedef struct {
+    int64_t row, column;
+    double weight;
+} Entry;
+
+typedef struct {
+    int64_t first, count;
+    double strength, bias;
+    const double *profile; /* a bias that varies in space */
+} Form;
+
 typedef struct {
     const Block *block;
     int64_t components, parts; /* parts: the real fields whose squares make one density */
@@ -59,6 +71,9 @@ typedef struct {
     int64_t local_terms, smooth;
     const Program *energies, *responses;      /* see model/local.py */
     const double *far_field, *far_response; /* see model/long_range.py */
+    int64_t forms;
+    const Form *form;
+    const Entry *entry;
 } Model;
 
 typedef struct Level {

@@ -73,6 +73,10 @@ class Program(Structure):
 
 
 DRIFT = np.dtype([*_members("i8", "term target source axis across"), ("weight", "f8")])
+ENTRY = np.dtype([*_members("i8", "row column"), ("weight", "f8")])
+FORM = np.dtype(
+    [*_members("i8", "first count"), *_members("f8", "strength bias"), ("profile", np.uintp)]
+)
 
 
 class Model(Structure):
@@ -84,6 +88,8 @@ class Model(Structure):
         *_members(c_void_p, "drift x y z"),
         *_members(c_int64, "local_terms smooth"),
         *_members(c_void_p, "energies responses far_field far_response"),
+        ("forms", c_int64),
+        *_members(c_void_p, "form entry"),
     ]
 
 

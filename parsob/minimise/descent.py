@@ -28,7 +28,7 @@ def descend(
             beta = max((slope - cross) / last_slope, 0) if last_slope > 0 and not plain else 0.0
             update(direction, beta, direction, -1.0, z)
             move = Line(state, direction).best(widest, euler=plain)
-            update(state.u, move.keep, state.u, move.along, direction)
+            state.projection.blocks.update(state.u, move.keep, state.u, move.along, direction)
             state.evaluate()
             metric.drift += move.angle
             last_slope = slope if move.gain > 0 else 0.0

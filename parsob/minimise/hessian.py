@@ -31,7 +31,10 @@ class ProjectedHessian:
         overlap, curvature = state.energy.hessian(
             state.u, state.mu - self.shift, h, y, frozen=self.frozen
         )
-        state.energy.components.update(y, 1.0, y, -overlap / state.measure.norm, state.u)
+        if state.projection.is_spherical:  # the kernel has the overlap already
+            state.energy.components.update(y, 1.0, y, -overlap / state.measure.norm, state.u)
+        else:
+            state.projection.project(y, state.u, state.u)
         if curvature.sum() < 0 and not self.curves_down:
             self.curves_down = True
             if self.way_down is not None:

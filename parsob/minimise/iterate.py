@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
-from parsob.minimise.projection import Projection
+from parsob.minimise.projection import projection_for
 from parsob.model.functional import Energy
 from parsob.model.measure import Measure
 
@@ -22,7 +22,7 @@ class Iterate(Owner):
     def __init__(self, energy: Energy) -> None:
         self.energy, self.grid = self.keep(energy), energy.grid
         self.u, self.r = self.keep(self.grid.vector()), self.keep(self.grid.vector())
-        self.projection = Projection(energy)
+        self.projection = projection_for(energy)
         self.mu = np.zeros(energy.components.count)
 
     def evaluate(self, u: PETSc.Vec | None = None, r: PETSc.Vec | None = None) -> None:
@@ -49,7 +49,7 @@ class Iterate(Owner):
 
     @property
     def chemical_potential(self) -> np.ndarray:
-        """With min V, which `mu` leaves out."""
+        """With min V, which `mu` leaves out: the level that the gas fills V up to."""
         return self.mu + self.energy.potential.minimum
 
     @property

@@ -7,16 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from petsc4py import PETSc
 
+from parsob.grid.owner import Owner
 from parsob.minimise.iterate import Iterate
 
 _LADDER = 2.0 ** (np.arange(-24, 121) / 3)
 _FINE = np.linspace(0, 1, 17)
 _NEAR = np.array([0.95, 1.0, 1.05])
+_HALVINGS = 40
+_STRAIGHT = 0.02  # a bend of this share of the step changes its gain by little
 _MEASURABLE = 1e-13  # of s: a smaller gain drowns in a difference of energies, and is quadratic
 
 
 class Move(NamedTuple):
-    """The new u is keep * u + along * h, by component."""
+    """The new u is keep * u + along * h, by the projection's blocks."""
 
     keep: np.ndarray
     along: np.ndarray
@@ -71,8 +74,35 @@ class Line:
             sigma, _ = self._densities(t)
         if not change < 0:
             t, change, sigma = 0 * t, 0.0, np.ones_like(sigma)
+        if not self._state.projection.is_spherical:
+            return self._retracted(float(t[0]), reach)
         keep = np.sqrt((sigma / self._norm).ravel() * self._state.energy.norm)
         return Move(keep, keep * t, -change / self._norm.sum(), float(abs(t[0])) * reach)
+
+    def _retracted(self, t: float, reach: float) -> Move:
+        """Further constraints bend the line, so a step that they bend much is tried first."""
+        state, h, blocks = self._state, self._h, self._state.projection.blocks
+        norm, overlap, square = state.grid.sum(
+            blocks.dots((state.u, state.u), (state.u, h), (h, h))
+        )
+        for _ in range(_HALVINGS):
+            norms = np.maximum(norm + t * (2 * overlap + t * square), 0)
+            if (keep := state.projection.factors(norms)) is not None:
+                gain = -float(self.change(np.array([t]))[0]) / norm.sum()
+                bend = np.sqrt((keep - np.sqrt(norm.sum() / norms.sum())) ** 2 @ norms / norm.sum())
+                if bend > _STRAIGHT * abs(t) * reach and gain > 100 * _MEASURABLE * state.scale:
+                    gain = self._measured_gain(keep, keep * t)
+                if gain > 0:
+                    return Move(keep, keep * t, gain, abs(t) * reach)
+            t /= 2
+        return Move(np.ones(len(norm)), np.zeros(len(norm)), 0.0, 0.0)
+
+    def _measured_gain(self, keep: np.ndarray, along: np.ndarray) -> float:
+        state = self._state
+        with Owner() as work:
+            trial, scratch = (work.keep(state.grid.vector()) for _ in range(2))
+            state.projection.blocks.update(trial, keep, state.u, along, self._h)
+            return state.measure.energy - state.energy.energy_of(trial, scratch)
 
     def _along_tangent(self, longest: float) -> np.ndarray:
         on_sphere = self._curvature
@@ -102,7 +132,7 @@ class Line:
 
     def _with_remainder(self, t: np.ndarray, longest: float) -> tuple[np.ndarray, float]:
         """Local terms are no polynomial: measure what the sums leave out."""
-        for attempt in range(40):
+        for attempt in range(_HALVINGS):
             self._cubic = 0.0
             model = float(self.change(t)[0])
             factors = self._densities(t)[1].ravel()

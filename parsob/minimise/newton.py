@@ -81,7 +81,7 @@ class Newton(Owner):
     def _search_line(self, u: PETSc.Vec, step: PETSc.Vec) -> bool:
         """SNES goes on to u - step."""
         self._move = move = Line(self._state, step).best(self._widest)
-        self._metric.components.update(step, 1 - move.keep, u, -move.along, step)
+        self._state.projection.blocks.update(step, 1 - move.keep, u, -move.along, step)
         self._metric.drift += move.angle
         return True
 

@@ -64,6 +64,9 @@ class AdaptedMetric(Metric):
         native.sobolev_weight(
             state.energy.described, state.mu, floor, state.u.array_r, bias, weight.array
         )
+        if (spin := state.energy.spin) is not None:
+            for field, above in zip(state.grid.view(weight), spin.level_spacings(), strict=True):
+                field += state.energy.mass[0] * above
         self.multigrid.spread_weight()
         super().refresh()
 

@@ -15,12 +15,14 @@ from parsob.grid.stencils import first_derivative, half_laplacian
 from parsob.grid.vectors import Components
 from parsob.kernels import native
 from parsob.model.assembled import PaperKinetic
+from parsob.model.constraints import HeldMean
 from parsob.model.drift import drift_table
 from parsob.model.local import LocalTerms
 from parsob.model.long_range import LongRange
 from parsob.model.measure import Measure
 from parsob.model.model import Model
 from parsob.model.sampling import Sampled
+from parsob.model.spin_forms import SpinForms
 from parsob.runtime.collective import together
 from parsob.terms.term import Drift
 
@@ -70,6 +72,14 @@ class Energy(Owner):
         if model.long_range is not None:
             self.long_range = far = self.keep(LongRange(model.long_range, grid))
             self.described.set(far_field=far.field, far_response=far.response)
+        self.wave_functions = Components(grid, model.wave_functions)
+        self.held = HeldMean(*model.constraints) if model.constraints[model.components :] else None
+        self.spin = None
+        if model.spin is not None:
+            with together(grid.comm):
+                self.spin = spin = SpinForms(model, grid.coordinates(), self.parts, strict)
+            self.described.set(forms=len(spin.table), form=spin.table, entry=spin.entries)
+            spin.multipliers[:] = -model.uniform_spin.larmor
         self._lay_out_sums()
 
     def _linear(self, halo: Halo, order: int, drifts: Mapping[str, list[Drift]]) -> native.Model:
@@ -98,20 +108,25 @@ class Energy(Owner):
     def _lay_out_sums(self) -> None:
         """Matrices that take the gradient kernel's sums to each term's part of mu and of E."""
         model = self.model
-        self.names = ("kinetic", "potential", *dict.fromkeys(term.name for term in model.terms))
+        self.names = ("kinetic", "potential", *(term.name for term in model.terms if term.name))
         pairs = next((term.name for term in model.terms if term.pair_coupling()), None)
         columns: list[tuple[str | None, float, float]] = [(None, 0, 0)] * _KINETIC
         columns += [("kinetic", 1, 1), ("potential", 1, 1), (pairs, 1, 0.5)]
         columns += [(model.long_range.name if model.long_range else None, 1, 0.5)]
         columns += [(name, 1, 1) for name in model.drifts]
         columns += [(name, k, 1 - k) for name in model.energy_densities for k in (1, 0)]
+        one_body = set(model.drifts)
+        if self.spin is not None:
+            for own, strength in zip(self.spin.names, self.spin.table["strength"], strict=True):
+                columns.append((own or None, 1, 0.5 if strength else 1))
+                one_body |= set() if strength else {own}
         self._to_shares, self._to_terms = np.zeros((2, len(columns), len(self.names)))
         for k, (name, share, term) in enumerate(columns):
             if name is not None:
                 at = k, self.names.index(name)
                 self._to_shares[at], self._to_terms[at] = share, term
         self._interactions = (self._to_shares != self._to_terms).any(axis=0) * 1.0
-        self._at_rest = np.array([name not in model.drifts for name in self.names]) * 1.0
+        self._sets_scale = np.array([name not in one_body for name in self.names]) * 1.0
 
     def _linear_shares(self, described: native.Model, u: PETSc.Vec) -> np.ndarray:
         """This rank's [kinetic, drift] part of each mu. The halo must be up to date."""
@@ -161,19 +176,38 @@ class Energy(Owner):
         return sums
 
     def gradient(self, u: PETSc.Vec, r: PETSc.Vec, near: np.ndarray) -> tuple[Measure, np.ndarray]:
-        """Sets r = Hu - mu u, and returns |r|^2 too. A `near` mu keeps digits in the difference."""
-        sums = self.grid.sum(self.apply(u, r, near))
+        """Sets r = Hu - mu u, and returns |r|^2 too. A `near` mu keeps digits in the difference.
+
+        Here and below, mu is measured from min V and the model's `level_shift`.
+        """
+        sums = self.grid.sum(self.apply(u, r, near + self.model.level_shift))
         norm = sums[:, _NORM]
         each = sums / norm[:, None]
         shares, shift = each @ self._to_shares, each[:, _OVERLAP]
-        self.components.update(r, 1.0, r, -shift, u)
-        square = sums[:, _SQUARE] - shift * shift * norm
+        if self.held is None:
+            self.components.update(r, 1.0, r, -shift, u)
+            square = sums[:, _SQUARE] - shift * shift * norm
+        else:
+            shift, square = self._remove_multipliers(u, r), -np.ones(1)
         if np.any(square < 1e-8 * sums[:, _SQUARE]):  # too little is left of that difference
             (square,) = self.grid.sum(self.components.dots((r, r)))
-        scale = np.maximum(abs(shares) @ self._at_rest, self.box_energy)
+        scale = np.maximum(abs(shares) @ self._sets_scale, self.box_energy)
         terms = each @ self._to_terms
         measure = Measure(self.names, norm, shares, terms, self._interactions, near + shift, scale)
         return measure, square
+
+    def _remove_multipliers(self, u: PETSc.Vec, r: PETSc.Vec) -> np.ndarray:
+        """Makes r tangent to a held spin, whose multiplier H keeps. Returns mu's change."""
+        assert self.held is not None and self.spin is not None
+        a, b = self.held.along(*self.grid.sum(self.wave_functions.dots((u, r), (u, u))))
+        self.wave_functions.update(r, self.held.allowed, r, -(a + b * self.held.weights), u)
+        self.spin.multipliers[:] -= b
+        return np.array([a])
+
+    def energy_of(self, u: PETSc.Vec, scratch: PETSc.Vec) -> float:
+        """E/N, measured from min V."""
+        sums = self.grid.sum(self.apply(u, scratch, np.zeros(self.components.count)))
+        return float((sums @ self._to_terms).sum() / sums[:, _NORM].sum())
 
     def hessian(
         self, u: PETSc.Vec, mu: np.ndarray, h: PETSc.Vec, y: PETSc.Vec, *, frozen: bool = False
@@ -186,6 +220,7 @@ class Energy(Owner):
         self._prepare(h)
         if self.long_range is not None and not frozen:
             self.long_range.set_response(self.described, u, h)
+        mu = mu + self.model.level_shift
         native.hessian(self.described, mu, u.array_r, h.array_r, y.array, frozen, sums)
         return self.grid.sum(sums).T
 
@@ -200,6 +235,7 @@ class Energy(Owner):
         both = np.zeros(4 * n + 18 * n * n)
         sums, grams = both[: 4 * n], both[4 * n :].reshape(2, 3 * n, 3 * n)
         self._prepare(h)
+        mu = mu + self.model.level_shift
         native.line_sums(self.described, mu, u.array_r, r.array_r, h.array_r, sums, grams)
         if self.long_range is not None:
             grams[0] += self.long_range.gram(self.described, u, h)

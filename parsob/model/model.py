@@ -14,7 +14,10 @@ from parsob.inputs.formula.expression import Expr, variable
 from parsob.inputs.types import Potential
 from parsob.model.constraints import Constraint, norms
 from parsob.model.local_traits import LocalEnergy
-from parsob.terms.term import Drift, Term
+from parsob.model.uniform_spin import UniformSpin
+from parsob.terms.contact import Contact
+from parsob.terms.spin.spinor import Spinor
+from parsob.terms.term import Drift, Form, Term
 
 TOWNES = -5.850448  # in 2D, no ground state exists for m g N below this
 
@@ -41,15 +44,23 @@ class Model:
     @property
     def spin_states(self) -> int:
         """The wave functions that make up one component."""
-        return 1
+        return 1 if self.spin is None else len(self.spin.projections)
+
+    @cached_property
+    def spin(self) -> Spinor | None:
+        return next(filter(None, (term.spinor() for term in self.terms)), None)
 
     @property
     def wave_functions(self) -> int:
         return self.components * self.spin_states
 
-    @property
+    @cached_property
     def is_complex(self) -> bool:
-        return self.complex_start or any(term.needs_complex for term in self.terms)
+        if self.complex_start or any(term.needs_complex for term in self.terms):
+            return True
+        if self.spin is None:
+            return False
+        return self.common_spinor is None or bool(self.uniform_spin.levels.imag.any())
 
     @property
     def fields(self) -> int:
@@ -58,7 +69,10 @@ class Model:
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        return norms(self.particles, self.spin_states)
+        held = norms(self.particles, self.spin_states)
+        if self.spin is not None and (mean := self.spin.magnetization) is not None:
+            held.append(Constraint(self.spin.projections, mean * self.particles[0]))
+        return held
 
     # The energy, by the form that the kernels take.
 
@@ -97,16 +111,49 @@ class Model:
         return next((term for term in self.terms if term.long_range_coupling()), None)
 
     @cached_property
+    def spin_forms(self) -> list[tuple[str, Form]]:
+        """With the name of each one's term."""
+        return [(term.name, form) for term in self.terms for form in term.spin_forms()]
+
+    @cached_property
+    def uniform_spin(self) -> UniformSpin:
+        """Of a spinor gas, with its fields as they are in the middle of the box."""
+        assert self.spin is not None
+        middle = np.mean(self.region or [(0, 0)] * self.dimension, axis=1)
+        return UniformSpin(
+            self.spin,
+            [form for _, form in self.spin_forms],
+            [drift for each in self.drifts.values() for drift in each],
+            self.parameters | dict(zip("xyz", middle, strict=False)),
+            self.mass[0],
+            self.dimension,
+        )
+
+    @cached_property
+    def level_shift(self) -> float:
+        """The least energy of one atom where V = 0. Measured from it, mu compares with V."""
+        return 0.0 if self.spin is None else self.uniform_spin.floor
+
+    @cached_property
+    def common_spinor(self) -> np.ndarray | None:
+        """The one that all atoms of a spinor gas take, if no phases compete."""
+        return self.uniform_spin.undisputed(self._least_coupling[0, 0])
+
+    @cached_property
+    def _least_coupling(self) -> np.ndarray:
+        return self._sum([term.least_coupling() for term in self.terms])
+
+    @cached_property
     def local(self) -> LocalEnergy:
         """All of the energy density, to evaluate for estimates."""
         return self._local(self.pair_coupling)
 
     @cached_property
     def softest(self) -> LocalEnergy:
-        """The same with long-range terms at their most attractive: a bound from below."""
-        if self.long_range is None:
+        """The same with the other interactions at their most attractive: a bound from below."""
+        if not self._least_coupling.any():
             return self.local
-        return self._local(self.pair_coupling + self._sum([self.long_range.least_coupling()]))
+        return self._local(self.pair_coupling + self._least_coupling)
 
     def _local(self, coupling: np.ndarray) -> LocalEnergy:
         region = self.region or ((-math.inf, math.inf),) * self.dimension
@@ -119,6 +166,13 @@ class Model:
 
     def at_rest(self) -> Model:
         return replace(self, terms=tuple(t for t in self.terms if not t.frame_rotation))
+
+    def without_spin(self) -> Model:
+        """The scalar gas whose energy, but for `level_shift`, no spinor of its density is below."""
+        assert self.common_spinor is not None
+        coupling = self.pair_coupling[0, 0] + self.uniform_spin.coupling(self.common_spinor)
+        others = [t for t in self.terms if t.name in self.energy_densities]
+        return replace(self, terms=(Contact(((coupling,),)), *others), complex_start=False)
 
     # Traits.
 
@@ -133,8 +187,12 @@ class Model:
 
     @property
     def is_convex(self) -> bool:
-        """Then the only local minimum is the global one, and it can be proved."""
-        return self.is_repulsive and not self.drifts
+        """Then one descent finds the global minimum, and that can be proved.
+
+        A spinor gas counts if no phases compete: it is then a scalar gas in disguise.
+        """
+        one_phase = self.spin is None or self.common_spinor is not None
+        return self.is_repulsive and not self.drifts and one_phase
 
     @property
     def is_attractive(self) -> bool:
@@ -167,7 +225,8 @@ class Model:
     @property
     def is_scale_free(self) -> bool:
         """The 2D contact gas, whose threshold of collapse is known."""
-        return self.dimension == 2 and not self.energy_densities and self.long_range is None
+        others = self.energy_densities or self.long_range or self.spin_forms
+        return self.dimension == 2 and not others
 
     @property
     def past_townes(self) -> bool:
@@ -177,17 +236,19 @@ class Model:
     @property
     def is_uniform(self) -> bool:
         """The interaction is the same everywhere."""
-        return not self.local.varies
+        return not self.local.varies and not (self.spin and self.uniform_spin.varies)
 
     @property
     def stays_within_trap(self) -> bool:
         """The mean field is nowhere negative, so V alone bounds how far the cloud reaches."""
-        return self.local.never_binds and not self.drifts and self.long_range is None
+        if self.drifts or self.long_range is not None or (self.spin and self.uniform_spin.varies):
+            return False
+        return self.softest.never_binds
 
     @property
     def has_thomas_fermi_profile(self) -> bool:
         """One that follows from V point by point."""
-        if not (self.is_repulsive and self.is_uniform) or self.long_range is not None:
+        if not (self.is_repulsive and self.is_uniform) or self.long_range or self.spin:
             return False
         if self.energy_densities:
             return self.components == 1 and self.local.vanishes_in_vacuum
@@ -196,7 +257,20 @@ class Model:
     @property
     def has_positive_minimum(self) -> bool:
         """Taking |u| never raises the energy."""
-        return not self.is_complex
+        return not self.is_complex and self.spin is None
+
+    @property
+    def wavenumbers(self) -> np.ndarray:
+        """Along each axis, that of a wave which even an atom at rest may carry."""
+        return np.zeros(self.dimension) if self.spin is None else self.uniform_spin.wavenumbers
+
+    @property
+    def generators(self) -> list[np.ndarray]:
+        """A basis of the Hermitian matrices over the wave functions that may be symmetries."""
+        if self.spin is None:
+            return [np.diag(row) + 0j for row in np.eye(self.components)]
+        units = np.eye(self.spin_states**2).reshape(-1, self.spin_states, self.spin_states)
+        return [e + e.T + 0j if np.triu(e).any() else 1j * (e - e.T) for e in units]
 
     def warnings(self) -> list[str]:
         own = [text for term in self.terms for text in term.warnings()]

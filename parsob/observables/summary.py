@@ -8,15 +8,18 @@ import numpy as np
 
 from parsob.minimise.iterate import Iterate
 from parsob.observables.moments import moments
+from parsob.observables.spin import overlaps, spin_figures
 from parsob.observables.vortices import find_vortices
 from parsob.terms.term import Drift
 
 _ANGULAR_MOMENTUM = [Drift(1, 1.0, across=0), Drift(0, -1.0, across=1)]  # x p_y - y p_x
+_EMPTY = 1e-6  # the phase of a state with a smaller share of the atoms is noise
 
 
 def describe(state: Iterate, status: str, *, mixture: bool) -> dict[str, Any]:
     """The summary's fields that the state alone gives; the checks fill in their own."""
     energy, measure, shape = state.energy, state.measure, moments(state)
+    model = energy.model
     particles = measure.norm * state.grid.cell_volume
     weight = particles / particles.sum()
     terms = measure.terms.copy()
@@ -24,7 +27,7 @@ def describe(state: Iterate, status: str, *, mixture: bool) -> dict[str, Any]:
     centre = weight @ shape.mean
     components: list[dict[str, Any]] = [
         {
-            "chemical_potential": float(state.chemical_potential[c]),
+            "chemical_potential": float(state.chemical_potential[c] + model.level_shift),
             "particles": float(particles[c]),
             "energy_per_particle": float(terms[c].sum()),
             "rms": np.sqrt(shape.square[c]).tolist(),
@@ -56,9 +59,20 @@ def describe(state: Iterate, status: str, *, mixture: bool) -> dict[str, Any]:
         "error_estimate": None,
         "warnings": [],
     }
-    if energy.model.is_complex and len(centre) > 1:
-        momentum = energy.expectation(state.u, _ANGULAR_MOMENTUM)
-        for one, turning, found in zip(components, momentum, find_vortices(state), strict=True):
+    if model.spin is not None:
+        fields = state.grid.read(state.u)
+        summary |= spin_figures(model.spin, overlaps(state.grid, fields, model.spin_states))
+        if energy.held is not None and energy.spin is not None and not energy.held.at_end:
+            summary["magnetization_multiplier"] = -float(energy.spin.multipliers[0])
+    # A spinor at rest is complex for its phases' sake alone.
+    if model.is_complex and len(centre) > 1 and (model.spin is None or model.drifts):
+        momentum, each_found = energy.expectation(state.u, _ANGULAR_MOMENTUM), find_vortices(state)
+        if model.spin is not None:
+            rows = zip(each_found, summary["populations"], strict=True)
+            each_found = [
+                [v for found, atoms in rows if atoms > _EMPTY * particles[0] for v in found]
+            ]
+        for one, turning, found in zip(components, momentum, each_found, strict=True):
             one["angular_momentum"] = float(turning)
             one["vortices"] = sum(abs(vortex.charge) for vortex in found)
             one["vortex_positions"] = [[vortex.x, vortex.y] for vortex in found]

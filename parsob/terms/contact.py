@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,10 @@ from parsob.inputs import values
 from parsob.inputs.formula.expression import Expr, total, variable
 from parsob.inputs.messages import expected, show
 from parsob.terms.reading import Reading
-from parsob.terms.term import Key, Matrix, Term
+from parsob.terms.term import Form, Key, Matrix, Term
 
 Entry = float | Expr
+_LENGTH = "gas.scattering_length"
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Contact(Term):
     keys = {"gas.g": Key(dimensional=True), "gas.scattering_length": Key(dimensional=True)}
 
     g: tuple[tuple[Any, ...], ...]  # of `Entry`
+    # For two states that share a norm: what is left of their matrix, as couplings of n, n↑ and n↓.
+    by_state: tuple[float, ...] = ()
 
     @classmethod
     def read(cls, case: Reading) -> Contact:
@@ -32,14 +35,23 @@ class Contact(Term):
                 "gas.g: is given twice, as gas.g and through gas.scattering_length; "
                 "keep one of them"
             )
-        if length is not None:
-            return cls(read_matrix(case, "gas.scattering_length", case.mass, from_length))
-        if g is None:
+        if g is None and length is None:
             raise InputError(
                 "gas.g: is missing; expected the strength of the interaction (0 for none), "
                 "or gas.scattering_length"
             )
-        return cls(read_matrix(case, "gas.g", case.mass, from_coupling))
+        if isinstance(length, dict):
+            return cls(((from_channels(case, {1: (1 / 3, 2 / 3), 2: (0, 4 / 7, 3 / 7)}),),))
+        key, entry = ("gas.g", from_coupling) if length is None else (_LENGTH, from_length)
+        if case.spin is None or not isinstance(case.get(key), list):
+            return cls(read_matrix(case, key, case.mass, entry))
+        if case.spin.total != 0.5:
+            raise expected(key, "one value, as a matrix is for spin.total = 0.5", case.get(key))
+        (up, across), (_, down) = matrix = read_matrix(case, key, case.mass * 2, entry)
+        if cls(matrix)._varies:
+            raise InputError(f"{key}: with [spin], the entries of a matrix cannot vary in space")
+        mean = (up + down) / 2
+        return cls(((mean,),), (across - mean, up - across, down - across))
 
     @property
     def _varies(self) -> bool:
@@ -61,6 +73,48 @@ class Contact(Term):
             for j, row in enumerate(self.g)
             for k, g in enumerate(row[: j + 1])
         )
+
+    def spin_forms(self) -> list[Form]:
+        if not self.by_state:
+            return []
+        import numpy as np
+
+        pairs = zip(([1, 1], [1, 0], [0, 1]), self.by_state, strict=True)
+        return [Form(np.diag(states), strength=g) for states, g in pairs if g]
+
+    def least_coupling(self) -> Matrix | None:
+        if not self.by_state:
+            return None
+        both, up, down = self.by_state
+        mixed = [up * down / (up + down)] if min(up, down) > 0 else []
+        return ((both + min(up, down, *mixed),),)
+
+
+def from_channels(case: Reading, shares: Mapping[int, Sequence[float]]) -> float:
+    """A sum of the couplings of pairs of total spin 0, 2 and 4, with these shares for each F."""
+    lengths, total = case.get(_LENGTH), case.spin.total if case.spin else 0
+    if total not in (1, 2):
+        raise expected(_LENGTH, "a length; a table of them is for spin.total = 1 or 2", lengths)
+    names = ("a0", "a2", "a4")[: int(total) + 1]
+    if set(lengths) != set(names):
+        raise expected(_LENGTH, f"{', '.join(names)} for spin.total = {total:g}", lengths)
+    (m,) = case.mass
+    return sum(
+        share * from_length(case, f"{_LENGTH}.{name}", lengths[name], m, m)
+        for name, share in zip(names, shares.get(int(total), ()), strict=False)
+    )
+
+
+def spin_coupling(case: Reading, key: str, shares: Mapping[int, Sequence[float]]) -> float:
+    """Given as `key`, or by the scattering lengths as in `from_channels`."""
+    given = from_coupling(case, key, case.get(key), *case.mass * 2)
+    if isinstance(given, Expr):
+        raise expected(key, "a number, as it cannot vary in space", case.get(key))
+    if not isinstance(case.get(_LENGTH), dict):
+        return given
+    if given:
+        raise InputError(f"{key}: is given twice, as {key} and through {_LENGTH}; keep one")
+    return from_channels(case, shares)
 
 
 def transverse_overlap(m1: float, m2: float, transverse: tuple[float, ...]) -> float:
@@ -111,7 +165,7 @@ def read_matrix(
     given, count = case.get(key), len(mass)
     rows = [values.listed(row) for row in values.listed(given)]
     if len(rows) != count or any(len(row) != count for row in rows):
-        what = f"a symmetric {count} × {count} matrix, as gas.particles lists {count} components"
+        what = f"a symmetric {count} × {count} matrix, for the {count} components"
         raise expected(key, what if count > 1 else "one value, as gas.particles is one", given)
     g = [
         [entry(case, key, rows[j][k], mass[j], mass[k]) for k in range(count)] for j in range(count)

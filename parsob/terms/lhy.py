@@ -45,6 +45,8 @@ class LeeHuangYang(Term):
             raise InputError(
                 f"{_AUTO} is the 3D form, and this case is {case.dimension}D; {instead}"
             )
+        if case.spin is not None:
+            raise InputError(f"{_AUTO} does not work with [spin]; {instead}")
         if g is None:
             raise InputError(f"{_AUTO} does not work with a gas.g that varies in space; {instead}")
         if len(mass) > 2 or not math.isclose(min(mass), max(mass), rel_tol=1e-6):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from parsob.errors import InputError
 from parsob.inputs.formula import sources
@@ -12,6 +12,9 @@ from parsob.inputs.formula.expression import Expr, from_formula, variable
 from parsob.inputs.formula.parse import parse
 from parsob.inputs.units.scales import Scales
 from parsob.terms.term import Matrix, Term
+
+if TYPE_CHECKING:
+    from parsob.terms.spin.spinor import Spinor
 
 
 @dataclass
@@ -33,6 +36,10 @@ class Reading:
     def pair_coupling(self) -> Matrix | None:
         """Of the contact interaction, if it is the same everywhere."""
         return next(filter(None, (term.pair_coupling() for term in self.earlier)), None)
+
+    @property
+    def spin(self) -> Spinor | None:
+        return next(filter(None, (term.spinor() for term in self.earlier)), None)
 
     def require_one_component(self, key: str) -> None:
         if len(self.mass) > 1:

@@ -6,13 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
-from parsob.inputs.formula.expression import Expr
+from parsob.inputs.formula.expression import Expr, number
 
 if TYPE_CHECKING:
     import numpy as np
 
     from parsob.grid.grid import Grid
     from parsob.terms.reading import Reading
+    from parsob.terms.spin.spinor import Spinor
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -28,6 +29,15 @@ class Drift(NamedTuple):
     axis: int
     matrix: Any  # Hermitian, over the wave functions; a number multiplies the identity
     across: int | None = None
+
+
+class Form(NamedTuple):
+    """The energy density ½ strength ρ² or bias ρ, where ρ = u† matrix u over a spinor's states."""
+
+    matrix: Any
+    strength: float = 0.0
+    bias: Expr = number(0)  # of x, y and z
+    pairing: bool = False  # then ρ = Re(uᵀ matrix u)
 
 
 class Convolution(Protocol):
@@ -72,6 +82,9 @@ class Term:
     def drifts(self) -> list[Drift]:
         return []
 
+    def spin_forms(self) -> list[Form]:
+        return []
+
     def long_range_coupling(self) -> Matrix | None:
         """s in ½ Σ s_jk ∫ n_j (K * n_k), where `convolution` applies K."""
         return None
@@ -80,6 +93,10 @@ class Term:
         raise NotImplementedError
 
     # Its traits. Those of an energy density are worked out from it, in model/local_traits.py.
+
+    def spinor(self) -> Spinor | None:
+        """The spin that it gives the atoms."""
+        return None
 
     @property
     def needs_complex(self) -> bool:
@@ -91,7 +108,7 @@ class Term:
         return 0.0
 
     def least_coupling(self) -> Matrix | None:
-        """Of a long-range term: the pair coupling that it acts as, on its softest density wave."""
+        """Of a long-range or a spin term: the least pair coupling that it can act as."""
         return None
 
     def gaussian_energy(self, particles: np.ndarray, widths: np.ndarray) -> np.ndarray | float:

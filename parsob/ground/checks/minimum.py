@@ -7,12 +7,14 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
-from parsob.grid.cache import interpolate
+from parsob.grid.cache import GridCache, interpolate
 from parsob.grid.owner import Owner
 from parsob.grid.traffic import agreed
+from parsob.ground.checks.one_phase import scalar_bound
 from parsob.ground.nested import carry, narrowed
 from parsob.ground.run import Run
 from parsob.ground.starts.guesses import fill_random
+from parsob.ground.starts.phases import dress
 from parsob.kernels import native
 from parsob.minimise.hessian import TangentSolver
 from parsob.minimise.iterate import Iterate
@@ -33,6 +35,8 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
     if state.energy.paper is not None:  # which has spurious states below the true one
         return False if state.energy.parts == 1 and state.try_modulus() else None
     convex = run.model.is_convex
+    if convex and run.model.spin is not None:
+        return _has_one_phase(run, state)
     real = convex and state.energy.parts == 1
     margin = max(MARGIN, 10 * state.residual) * state.measure.scale
     if real and _is_witness(state, margin):
@@ -56,7 +60,7 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
                 _mix_in(near, way_down)
             else:
                 move = Line(state, way_down).best(0.15)
-                state.energy.components.update(state.u, move.keep, state.u, move.along, way_down)
+                state.projection.blocks.update(state.u, move.keep, state.u, move.along, way_down)
             if near is not state:
                 interpolate(grid, near.u, state.grid, state.u, taps=2)
             state.settle()
@@ -67,6 +71,22 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
         before = state.measure.energy
         state.try_change(go_down)
         return False if state.measure.energy < before - 1e-14 * state.scale else None
+
+
+def _has_one_phase(run: Run, state: Iterate) -> bool | None:
+    with GridCache(run.comm, 1) as grids:
+        if (scalar := scalar_bound(state, grids)) is not None:
+            grids.keep(scalar)
+            margin = max(MARGIN, 10 * scalar.residual) * scalar.measure.scale
+            if _is_witness(scalar, margin) or _finds_witness(run, scalar, margin):
+                return True
+            way_down = grids.keep(scalar.grid.vector())
+            return (
+                _is_positive(run, scalar, margin[0] / scalar.scale, way_down, frozen=True) or None
+            )
+    before = state.measure.energy
+    state.try_change(lambda: dress(state))
+    return False if state.measure.energy < before - 1e-13 * state.scale else None
 
 
 def _is_witness(state: Iterate, margin: np.ndarray, *lift: PETSc.Vec) -> bool:

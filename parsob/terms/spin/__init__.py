@@ -1,0 +1,1 @@
+"""The terms of a spinor gas. `spinor.py` has what they share."""
