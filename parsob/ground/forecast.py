@@ -24,6 +24,7 @@ _AXIS_TABLES = 600  # bytes for each point along an axis, which matter only in 1
 class Plan:
     points: tuple[int, ...]
     half_width: tuple[float, ...]
+    center: tuple[float, ...]
     layout: tuple[int, ...]  # ranks along each axis
     idle_ranks: int
     bytes_per_rank: int  # the resident peak of the largest rank
@@ -39,6 +40,7 @@ def plan(case: Case, ranks: int) -> Plan:
     return Plan(
         points=mesh.points,
         half_width=mesh.half_width,
+        center=mesh.center,
         layout=parts,
         idle_ranks=ranks - busy,
         bytes_per_rank=round(_INTERPRETER + need),
