@@ -102,7 +102,7 @@ class Job:
             history=solution.history,
             progress=solution.progress,
             units=self.case.units,
-            mixture=self.case.gas.mixture,
+            mixture=self.case.stacked,
             groups=solution.groups,
         )
 
