@@ -1,17 +1,13 @@
-"""Starts for problems with competing minima: patterns of vortices, and of separated components."""
+"""Patterns of points in a disc, and vortices imprinted at them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, permutations
 
 import numpy as np
 
-from parsob.mesh import AXIS_NAMES
 from parsob.minimise.iterate import Iterate
-from parsob.observables.moments import moments
 
 _CENTRINGS = {"site": 0, "bond": 0.5, "triangle": 0.5 + 0.5j / math.sqrt(3)}
 
@@ -60,8 +56,9 @@ def _ring(n: int, radius: float) -> np.ndarray:
 
 
 def imprint(state: Iterate, cloud: Ellipse, pattern: np.ndarray) -> None:
-    """Multiplies a real u by vortices. Each further component's are turned, to lie between."""
+    """Multiplies u by vortices. Each further component's are turned, to lie between."""
     grid, values = state.grid, state.grid.view(state.u)
+    states = state.energy.model.spin_states
     mean_radius = math.sqrt(math.prod(cloud.radii))
     fill = min(math.sqrt(pattern.size / abs(cloud.flux)) / mean_radius, 0.85)
     x, y = np.ix_(*grid.coordinates())[:2]
@@ -73,43 +70,9 @@ def imprint(state: Iterate, cloud: Ellipse, pattern: np.ndarray) -> None:
         factor = np.exp(1j * abs(cloud.flux) * (np.conj(cloud.centre) * plane).imag)
         for at in turned.real * cloud.radii[0] + 1j * turned.imag * cloud.radii[1]:
             factor *= (plane - at) / np.sqrt(abs(plane - at) ** 2 + core)
-        np.multiply(values[2 * c], factor.imag * np.sign(cloud.flux), out=values[2 * c + 1])
-        values[2 * c] *= factor.real
-
-
-def separations(dimension: int, components: int, most: int) -> Iterator[tuple[str, tuple]]:
-    """Names and arguments for `separate`: layers along a direction, or shells, in each order."""
-    directions = {f"layers along {AXIS_NAMES[a]}": np.eye(dimension)[a] for a in range(dimension)}
-    shapes: dict[str, tuple[np.ndarray, bool]] = {k: (v, False) for k, v in directions.items()}
-    shapes["shells"] = (np.ones(dimension), True)
-    for a in range(dimension * (dimension > 1)):
-        shapes[f"sandwich along {AXIS_NAMES[a]}"] = (np.eye(dimension)[a], True)
-    for order in islice(permutations(range(components)), most):
-        for name, shape in shapes.items():
-            yield f"{name}, order {' '.join(str(c + 1) for c in order)}", (*shape, order)
-
-
-def separate(state: Iterate, direction: np.ndarray, radial: bool, order: tuple[int, ...]) -> None:
-    """Gives each component a zone of the cloud, in proportion to its atoms."""
-    grid, parts, shape = state.grid, state.energy.parts, moments(state)
-    share = state.energy.norm / state.energy.norm.sum()
-    centre = share @ shape.mean
-    spread = np.sqrt(np.maximum(share @ shape.square - centre**2, 1e-300))
-    edges = np.concatenate([[-1], np.cumsum(share[list(order)])[:-1], [2]])
-    values = grid.view(state.u)
-    for slab, local in grid.slabs():
-        scaled = np.ix_(
-            *(
-                d * (x - at) / s
-                for d, x, at, s in zip(
-                    direction, grid.coordinates(slab), centre, spread, strict=True
-                )
-            )
-        )
-        if radial:
-            rank = 1 - np.exp(-0.7 * sum(x * x for x in scaled) / direction.sum())
-        else:
-            rank = (1 + np.tanh(0.7 * sum(scaled))) / 2
-        for place, c in enumerate(order):
-            zone = np.tanh(20 * (rank - edges[place])) - np.tanh(20 * (rank - edges[place + 1]))
-            values[(slice(c * parts, (c + 1) * parts), *local)] *= zone + 0.02
+        factor.imag *= np.sign(cloud.flux)
+        for f in range(2 * c * states, 2 * (c + 1) * states, 2):
+            for _, local in grid.slabs():
+                real, imaginary = values[f][local], values[f + 1][local]
+                wound = (real + 1j * imaginary) * factor[local[:2]]
+                real[...], imaginary[...] = wound.real, wound.imag
