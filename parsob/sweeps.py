@@ -19,6 +19,7 @@ from parsob.case.vary import identity
 from parsob.errors import InputError, MachineError, ParsobError
 from parsob.inputs.messages import printable
 from parsob.job import Job
+from parsob.report.outputs import output_path, spare
 from parsob.report.sweep_table import Row, SweepTable, stored_case
 from parsob.runtime.collective import guarded, highest, on_root, together
 from parsob.runtime.log import Log
@@ -30,7 +31,26 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 Summary = dict[str, Any]
+_AFTER_THE_SOLVE = ("modes", "evolve")
 _OWN_FILE = re.compile(r"(last|(continued|fresh)-[0-9a-f]{16})\.h5")
+
+
+def checked_table(
+    option: str, name: str, key: str, values: Sequence[str], case_for: Callable[[str], Case]
+) -> SweepTable:
+    """One bad value is a failed point, but a case that no value mends is bad input."""
+    errors = []
+    for value in values:
+        try:
+            first = case_for(value)
+            break
+        except InputError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
+    path = output_path(option, name, (".csv",))
+    spare(path, first.document["trap"].get("file"), *list(values) * (key == "trap.file"))
+    return SweepTable(path, key)
 
 
 @dataclass
@@ -41,7 +61,7 @@ class Sweep:
     case_for: Callable[[str], Case]
     comm: MPI.Comm
     log: Log
-    signals: StopSignals
+    signals: StopSignals | None
     results: Path | None = None  # a folder for each point's result file
     began: float = field(default_factory=time.monotonic)
     machine_failed: bool = False
@@ -135,6 +155,8 @@ class Sweep:
                 f"Cannot resume from {self.table.path}, whose row for {printable(value)} holds "
                 f"another problem: {difference}. Name another table."
             )
+        if any(stored.get(name) != case.document.get(name) for name in _AFTER_THE_SOLVE):
+            return False
         old, new = stored["solver"], case.document["solver"]
         changed = {name for name in new if old.get(name) != new[name]}
         if row["status"] == "converged":
@@ -170,7 +192,7 @@ class Sweep:
         tag = hashlib.sha256(to_toml(problem).encode()).hexdigest()[:16]
         continued, fresh = (self._folder / f"{way}-{tag}.h5" for way in ("continued", "fresh"))
         last = self._folder / "last.h5"
-        if not self._of_solver and on_root(self.comm, last.exists):
+        if not (self._of_solver or _bound_to_start(case)) and on_root(self.comm, last.exists):
             with suppress(InputError):  # such as a last state with other components
                 tried[continued] = first = self._run(case, last, continued)
                 if first["status"] == "interrupted" or (
@@ -190,7 +212,7 @@ class Sweep:
         if limit is not None:  # it bounds the whole sweep, as a job's limit does
             limit = max(limit - (time.monotonic() - self.began), 0.0)
         solver = replace(case.solver, start=start, time_limit=limit)
-        if highest(self.comm, self.signals.received):
+        if highest(self.comm, self.signals.received if self.signals else 0):
             return {"status": "interrupted", "reason": "the run received a signal"}
         with guarded(self.comm) as comm:
             job = Job(replace(case, solver=solver), comm, self.log, self.signals)
@@ -221,6 +243,12 @@ class Sweep:
             self.log.say(f"{name}: {summary['status']}: {summary.get('reason')}")
         for warning in summary.get("warnings") or []:
             self.log.say(f"{name}: warning: {warning}")
+
+
+def _bound_to_start(case: Case) -> bool:
+    """Its answer is the state that its own start leads to, lowest or not."""
+    stationary = case.document["solver"].get("goal", "ground") != "ground"
+    return stationary or "start" in case.document.get("evolve", {})
 
 
 def _beats(continued: Summary, fresh: Summary) -> bool:

@@ -6,7 +6,7 @@ import signal
 import time
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from matplotlib.image import imread
 
@@ -144,11 +144,34 @@ def test_bad_ranges(text):
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(st.text("=+-@'\" ,\n1/xµ", max_size=5))
+@given(st.text("=+-@'\" ,;;\t\n\r1/xµ", max_size=6))
+@example("x;=1+1")
+@example('x;"=1+1')
+@example("x\n=1+1;'")
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path_factory, text):
     table = SweepTable(tmp_path_factory.mktemp("table") / "t.csv", "a.b")
-    table.record("-1e-3", {"status": "failed", "reason": text + "x", "rms": [1.5, None]}, {})
+    summary = {"status": "failed", "reason": text + "x", "rms": [1.5, None]}
+    table.record("1e-3", summary | {"energy": -1.5}, {"note": text})
     (row,) = rows(table.path)
     assert row["reason"].strip()[0] not in "=+-@"
-    assert (row["a.b"], row["rms.x"], row["rms.y"]) == ("-1e-3", "1.5", "")
-    assert SweepTable.read(table.path).rows == table.rows
+    assert (row["a.b"], row["rms.x"], row["rms.y"], row["energy"]) == ("1e-3", "1.5", "", "-1.5")
+    assert json.loads(row["case"]) == {"note": text}
+    assert "\r" in text or SweepTable.read(table.path).rows == table.rows
+    for delimiter in ";\t":
+        with table.path.open(newline="", encoding="utf-8") as file:
+            cells = [cell for line in csv.reader(file, delimiter=delimiter) for cell in line]
+        assert not [cell for cell in cells if cell.strip().startswith(tuple("=+-@"))]
+
+
+def test_a_column_for_each_axis_and_each_mode(tmp_path):
+    table = SweepTable(tmp_path / "t.csv", "a.b")
+    evolution = {"center_of_mass": [3, 4], "rms": [[5], [6]], "vortex_positions": [[0, 1]]}
+    summary = {"status": "converged", "width": [1, 2], "evolution": evolution}
+    summary |= {"modes": {"frequencies": [1, 2, 3, 4]}, "physical": {"width_um": [7]}}
+    table.record("1", summary, {})
+    assert table.columns[2:-1] == [
+        *("width.x", "width.y", "evolution.center_of_mass.x", "evolution.center_of_mass.y"),
+        *("evolution.rms.1.x", "evolution.rms.2.x", "evolution.vortex_positions"),
+        *(f"modes.frequencies.{n}" for n in (1, 2, 3, 4)),
+        "physical.width_um.x",
+    ]

@@ -4,22 +4,36 @@ from __future__ import annotations
 
 import copy
 import os
-from contextlib import AbstractContextManager
+import tempfile
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parsob.api import notebook
 from parsob.errors import InputError
 from parsob.report.table import grid_text, summary_table, with_uncertainty
 from parsob.runtime.alone import Alone
-from parsob.runtime.blocks import HeldField, fetch, nothing, whole
-from parsob.runtime.collective import guarded
+from parsob.runtime.blocks import HeldField, nothing, whole
+from parsob.runtime.collective import guarded, on_root, together
 from parsob.runtime.log import Log
-from parsob.solution import Field, Step
+from parsob.solution import Field, Step, StoredField
+from parsob.storage.atomic import explained, staged
 from parsob.storage.record import Record
+from parsob.storage.stored import SampledPotential, stored_case
+from parsob.terms.contact import Contact
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from mpi4py import MPI
+
+    from parsob.storage.result import Result
+
+Point = str | Sequence[float] | None
 
 
 class State:
@@ -74,8 +88,11 @@ class State:
         return f"<parsob.State: {self.status}{text}, {grid_text(self._field.mesh.points)} points>"
 
     def __str__(self) -> str:
-        warnings = (f"warning: {text}" for text in self.warnings)
-        return "\n".join([summary_table(self._record.summary), *warnings])
+        lines = (f"warning: {text}" for text in self.warnings)
+        return "\n".join([summary_table(self._record.summary), *lines])
+
+    def _repr_html_(self) -> str:
+        return notebook.summary_html(self._record.summary)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -97,27 +114,108 @@ class State:
         """The coordinates along each axis."""
         return self._field.mesh.axes
 
+    @property
+    def axes_um(self) -> tuple[np.ndarray, ...]:
+        """The coordinates along each axis in µm, for a case with laboratory units."""
+        if self._record.units is None:
+            raise InputError("axes_um: this case has no laboratory units; `axes` are scaled")
+        return tuple(1e6 * self._record.units.length * axis for axis in self.axes)
+
+    @property
+    def g(self) -> Any:
+        """The scaled coupling, however the case gave it. A matrix if there are several
+        components; None for an entry that is a formula of position.
+        """
+        terms = stored_case(self._record.document).model.terms
+        contact = next(term for term in terms if isinstance(term, Contact))
+        rows = [[g if isinstance(g, float | int) else None for g in row] for row in contact.g]
+        return rows if len(rows) > 1 else rows[0][0]
+
     def gather(self) -> np.ndarray | None:
         """Collective: u[x, y, z] on rank 0, None elsewhere. A mixture has a leading axis."""
-        points = self._field.mesh.points
         with self._guarded() as comm:
-            root = comm.rank == 0
-            values = fetch(comm, self._field, whole(points) if root else nothing(points))
-        if not root:
-            return None
-        return values if self._record.mixture else values[0]
+            return self._gathered(comm, HeldField(comm, self._field))
+
+    def density(self) -> np.ndarray | None:
+        """Collective: |u|², as `gather` gives u."""
+        with self._guarded() as comm:
+            with together(comm):
+                density = replace(self._field, values=np.abs(self._field.values) ** 2)
+            return self._gathered(comm, HeldField(comm, density))
+
+    def potential(self) -> np.ndarray | None:
+        """Collective: V, as `gather` gives u."""
+        with self._guarded() as comm:
+            if self._potential:
+                return self._gathered(comm, HeldField(comm, self._potential))
+            with together(comm):
+                if "file" in self._record.document["trap"]:
+                    raise InputError("This checkpoint is on a grid on which trap.file gives no V.")
+                case = stored_case(self._record.document)
+            return self._gathered(comm, SampledPotential(comm, case, self._field.mesh))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Collective: writes a result file. An earlier one is kept as NAME.1.h5, NAME.2.h5, …"""
         with self._guarded() as comm:
             from parsob.storage.destination import Destination
 
-            fields = {"psi": self._field, "potential": self._potential}
-            arrays = {name: HeldField(comm, field) for name, field in fields.items() if field}
             destination = Destination(path, comm, Log(speaks=comm.rank == 0), overwrite=overwrite)
-            destination.write(self._record, arrays, lambda: self._record.summary)
+            destination.write(self._record, self._arrays(comm), lambda: self._record.summary)
+
+    def export(self, path: str | os.PathLike[str], *, through: Point = None) -> None:
+        """Collective: writes .vti, .npy, .mat or .csv, as `parsob export` does."""
+        with self._guarded() as comm:
+            from parsob.report.export import export, export_path
+
+            point = _as_text(through)
+            target = on_root(comm, lambda: export_path("export", os.fsdecode(path), point))
+            with explained(target):
+                self._on_file(comm, target, lambda result: export(result, target, point))
+        if self.status != "converged" and self._comm.rank == 0:
+            text = f"this state is {self.status}, so it is no ground state"
+            warnings.warn(text, RuntimeWarning, stacklevel=2)
+
+    def plot(self, *, only: str | Sequence[str] = (), through: Point = None) -> Figure | None:
+        """Collective: the figure of `parsob plot` on rank 0, None elsewhere."""
+        with self._guarded() as comm:
+            from parsob.report.plot import result_figure
+
+            kinds, point = [only] if isinstance(only, str) else list(only), _as_text(through)
+            scratch = Path(tempfile.gettempdir(), "parsob-plot")
+            figure = self._on_file(comm, scratch, lambda r: result_figure(r, kinds or None, point))
+        return figure and notebook.displayable(figure)
+
+    def _on_file(self, comm: MPI.Comm, beside: Path, use: Callable[[Result], Any]) -> Any:
+        """Rank 0 reads the state from a temporary file, a slab at a time, as the commands do."""
+        from parsob.storage.result import open_result
+        from parsob.storage.write import write_result
+
+        record, arrays = self._record, self._arrays(comm)
+        with ExitStack() as stack:
+            draft = on_root(comm, stack.enter_context, staged(beside)).with_name("state")
+            write_result(draft, comm, record, arrays, lambda: record.summary, serial=True)
+            with together(comm):
+                if comm.rank == 0:
+                    return use(stack.enter_context(open_result(draft, verify=False)))
+        return None
+
+    def _arrays(self, comm: MPI.Comm) -> dict[str, HeldField]:
+        fields = {"psi": self._field, "potential": self._potential}
+        return {name: HeldField(comm, field) for name, field in fields.items() if field}
+
+    def _gathered(self, comm: MPI.Comm, field: StoredField) -> np.ndarray | None:
+        points = field.mesh.points
+        values = field.read(nothing(points) if comm.rank else whole(points))
+        if comm.rank:
+            return None
+        return values if self._record.mixture else values[0]
 
     def _guarded(self) -> AbstractContextManager[MPI.Comm]:
         if not self._comm:
             raise InputError("The communicator that holds this state has been freed.")
         return guarded(self._comm)
+
+
+def _as_text(point: Point) -> str | None:
+    """As --through has it."""
+    return point if point is None or isinstance(point, str) else ",".join(map(str, np.ravel(point)))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from parsob.errors import InputError
-from parsob.report.outputs import THROUGH_HELP, output_path, spare
+from parsob.report.outputs import THROUGH_HELP
 from parsob.runtime.log import Log
 
 
@@ -18,25 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    path = output_path("-o", args.output, (".vti", ".npy", ".mat", ".csv"))
-    suffix = path.suffix.lower()
-    if args.through is not None and suffix != ".csv":
-        raise InputError(f"--through: goes with .csv; a {suffix} file holds the whole field")
-
-    from parsob.report import export
-    from parsob.report.view import View
-    from parsob.storage.atomic import atomic_write
+    from parsob.report.export import export, export_path
     from parsob.storage.result import open_result
 
+    path = export_path("-o", args.output, args.through)
     with open_result(args.result) as result:
-        spare(path, args.result, result.document["trap"].get("file"))
-        view = View(result)
-        with atomic_write(path) as draft:
-            if suffix == ".csv":
-                export.write_csv(view, view.cuts(args.through), draft)
-            else:
-                writers = {".vti": export.write_vti, ".npy": export.write_npy}
-                writers.get(suffix, export.write_mat)(view, draft)
+        export(result, path, args.through)
         if (status := result.summary["status"]) != "converged":
             Log(speaks=True).say(f"warning: {args.result} is {status}, so it is no ground state")
     return 0

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from parsob.case import Case, load_case, read_document
+from parsob.case.bundled import DEFAULT_EXAMPLE
 from parsob.case.vary import read_vary
 from parsob.cli.case_arguments import add_case_arguments
 from parsob.cli.parallel import read_input, solving
@@ -67,23 +68,13 @@ def _read(args: argparse.Namespace) -> tuple[SweepTable, list[str], CaseFor, Pat
     def case_for(value: str) -> Case:
         return load_case(document, [*args.set, f"{key}={value}"], folder=folder)
 
-    first = _first_valid(case_for, values)
-    name = Path(args.case).stem if args.case else load_case(None).name
-    path = output_path("-o", f"{name}.csv" if args.output is None else args.output, (".csv",))
-    spare(path, args.case, first.document["trap"].get("file"), *values * (key == "trap.file"))
+    from parsob.sweeps import checked_table
+
+    name = f"{Path(args.case or DEFAULT_EXAMPLE).stem}.csv" if args.output is None else args.output
+    table = checked_table("-o", name, key, values, case_for)
+    spare(table.path, args.case)
     plot = None if args.plot is None else output_path("--plot", args.plot, SUFFIXES)
-    return SweepTable(path, key), values, case_for, plot
-
-
-def _first_valid(case_for: CaseFor, values: Sequence[str]) -> Case:
-    """One bad value is a failed point, but a case that no value mends is bad input."""
-    errors = []
-    for value in values:
-        try:
-            return case_for(value)
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
+    return table, values, case_for, plot
 
 
 def _try_writing(path: Path) -> None:

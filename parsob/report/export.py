@@ -15,12 +15,34 @@ from parsob.case import to_toml
 from parsob.errors import InputError
 from parsob.inputs.units.quantity import BOLTZMANN
 from parsob.mesh import AXIS_NAMES
+from parsob.report.outputs import output_path, spare
 from parsob.report.view import Cut, View
 from parsob.runtime.blocks import slabs, whole
 from parsob.solution import Block
+from parsob.storage.atomic import atomic_write
+from parsob.storage.result import Result
 
+SUFFIXES = (".vti", ".npy", ".mat", ".csv")
 _MAT_BYTES = 2**31 - 2**10  # of one variable
 _VTI_SLAB = 2**21  # points; thicker than usual, since these slabs lie across the file's order
+
+
+def export_path(option: str, name: str, through: str | None) -> Path:
+    path = output_path(option, name, SUFFIXES)
+    if through is not None and path.suffix.lower() != ".csv":
+        raise InputError(f"--through: goes with .csv; a {path.suffix} file holds the whole field")
+    return path
+
+
+def export(result: Result, path: Path, through: str | None = None) -> None:
+    """In the format of the name's suffix."""
+    spare(path, result.path, result.document["trap"].get("file"))
+    view, suffix = View(result), path.suffix.lower()
+    with atomic_write(path) as draft:
+        if suffix == ".csv":
+            write_csv(view, view.cuts(through), draft)
+        else:
+            {".vti": write_vti, ".npy": write_npy, ".mat": write_mat}[suffix](view, draft)
 
 
 def write_npy(view: View, path: Path) -> None:

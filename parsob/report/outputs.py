@@ -1,4 +1,4 @@
-"""What the commands that write plots, exports and tables check before they start."""
+"""What is checked before a plot, an export or a table is written."""
 
 from __future__ import annotations
 

@@ -19,11 +19,14 @@ from parsob.storage.atomic import atomic_write
 Row = dict[str, str]
 
 _MAX_BYTES = 2**28
-_PER_AXIS = ("rms", "points", "half_width", "center", "center_of_mass")
+_PER_AXIS = ("rms", "points", "half_width", "center", "center_of_mass", "width", "spin")
 _AS_JSON = ("vortex_positions", "vortex_charges")
 _LEFT_OUT = ("search", "chosen")
 # What a spreadsheet would run as a formula or take for a date, and the mark that stops it.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s/:.-]+$")
+# A spreadsheet that splits at semicolons or tabs ignores our quotes, and starts a cell there too.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=[\s"]*[=+\-@'])""")
+_MARK = re.compile(r"(?:^|(?<=[;\t\r\n]))'")
 
 
 @dataclass
@@ -48,7 +51,7 @@ class SweepTable:
                     f"{files.label(path)}, row {number}: has {len(line)} cells under "
                     f"{len(header)} names; {advice}"
                 )
-        cells = ([cell.removeprefix("'") for cell in line] for line in lines)
+        cells = ([_MARK.sub("", cell) for cell in line] for line in lines)
         return cls(path, header[0], [dict(zip(header, line, strict=True)) for line in cells])
 
     @property
@@ -61,7 +64,7 @@ class SweepTable:
     def record(self, value: str, summary: Mapping[str, Any], case: Mapping[str, Any]) -> None:
         """Adds the value's row, or replaces an earlier one."""
         row = {self.key: value, **dict(_cells("", summary))}
-        row["case"] = json.dumps(case, separators=(",", ":"))
+        row["case"] = json.dumps(case, separators=(",", ":")).replace(";", "\\u003b")
         wanted = identity(value)
         same = [n for n, old in enumerate(self.rows) if identity(old[self.key]) == wanted]
         if same:
@@ -88,9 +91,21 @@ def stored_case(row: Row) -> dict[str, Any] | None:
     return case if isinstance(case, dict) and isinstance(case.get("solver"), dict) else None
 
 
+def typed(row: Row) -> dict[str, Any]:
+    """For a program: numbers as numbers, None for an empty cell, and the case as a dict."""
+
+    def value(cell: str) -> Any:
+        try:
+            return json.loads(cell)
+        except (ValueError, RecursionError):
+            return cell or None
+
+    return {name: value(cell) for name, cell in row.items()}
+
+
 def _cells(name: str, value: Any) -> Iterator[tuple[str, str]]:
     """One number in a cell: `rms` becomes rms.x and rms.y, and components count from 1."""
-    last = name.rpartition(".")[2]
+    last = name.rpartition(".")[2].removesuffix("_um")
     if last in _LEFT_OUT:
         return
     if isinstance(value, Mapping):
@@ -99,15 +114,19 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, str]]:
     elif last == "warnings":
         yield name, " ".join(value or [])
     elif isinstance(value, list) and last not in _AS_JSON:
-        per_axis = last.removesuffix("_um") in _PER_AXIS
+        # Where a list of such lists has one for each component, the inner ones are along the axes.
+        field = name.rstrip(".0123456789").rpartition(".")[2].removesuffix("_um")
+        per_axis = field in _PER_AXIS and len(value) <= 3
         for n, item in enumerate(value):
-            yield from _cells(f"{name}.{'xyz'[n] if per_axis else n + 1}", item)
+            label = "xyz"[n] if per_axis and not isinstance(item, list) else n + 1
+            yield from _cells(f"{name}.{label}", item)
     else:
         yield name, value if isinstance(value, str) else "" if value is None else json.dumps(value)
 
 
 def _inert(cell: str) -> str:
+    marked = _INNER_FORMULA.sub("'", cell)
     if not _NOT_TEXT.match(cell):
-        return cell
+        return marked
     quantity = None if cell.startswith("'") else number_and_unit(cell)
-    return cell if quantity and not quantity[1] else f"'{cell}"
+    return marked if quantity and not quantity[1] else f"'{marked}"

@@ -6,6 +6,7 @@ import errno
 import itertools
 import math
 import os
+import re
 import resource
 import shutil
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import h5py
 import numpy as np
 
 from parsob.errors import InputError
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 Identity = tuple[int, int, int]  # of a file, kept through a change of name
+_OTHER_FORMATS = re.compile(r"\.(np[yz]|mat|csv|vt[ik]|png|pdf|svg|gif|json|toml|txt|pkl)", re.I)
 
 
 class Destination:
@@ -99,7 +102,13 @@ def _file_name(path: str | os.PathLike[str]) -> Path:
     name = os.fsdecode(path)
     if not name or name.endswith(os.sep) or "\0" in name:
         raise InputError(f"Cannot write {name!r}: expected the name of a file, such as result.h5.")
-    return Path(os.path.expanduser(name))
+    path = Path(os.path.expanduser(name))
+    if _OTHER_FORMATS.fullmatch(path.suffix) and not h5py.is_hdf5(path):
+        raise InputError(
+            f"Cannot write {name}: a result is HDF5, which its suffix would belie. Name it .h5; "
+            "`parsob export` and a State's `export` write .npy, .mat, .vti and .csv."
+        )
+    return path
 
 
 def _require_shared(draft: Path, comm: MPI.Comm) -> None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parsob.case import Case
+from parsob.case import Case, load_case
 from parsob.errors import InputError
 from parsob.mesh import Mesh
 from parsob.runtime.blocks import hold, shape_of, slabs, within
@@ -91,7 +91,7 @@ class SampledPotential:
     mesh: Mesh
 
     def read(self, block: Block) -> np.ndarray:
-        potentials, axes = self.case.trap.potentials, self.mesh.axes
+        potentials, axes = self.case.model.potentials, self.mesh.axes
         with together(self.comm):
             values = np.empty((len(potentials), *shape_of(block)))
             for potential, component in zip(potentials, values, strict=True):
@@ -101,9 +101,16 @@ class SampledPotential:
         return values
 
 
+def stored_case(document: Mapping[str, Any]) -> Case:
+    """A result's energy and grid, less what they took from other files."""
+    sections = {name: keys for name, keys in document.items() if name not in ("modes", "evolve")}
+    trap = {key: value for key, value in document["trap"].items() if key != "file"}
+    return load_case({**sections, "trap": trap, "solver": {}})
+
+
 def potential_to_store(comm: MPI.Comm, case: Case, mesh: Mesh) -> SampledPotential | None:
     """None if the stored case will give V, or V is not known on this mesh."""
-    on_grid = any(potential.on_grid for potential in case.trap.potentials)
+    on_grid = any(potential.on_grid for potential in case.model.potentials)
     if case.self_contained or (on_grid and mesh.points != case.grid.points):
         return None
     return SampledPotential(comm, case, mesh)

@@ -1,6 +1,9 @@
 """The Python interface, on however many ranks run these tests."""
 
+import contextlib
 import gc
+import resource
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,3 +107,151 @@ def test_repeated_solves_leave_no_communicator_behind(world):
     before = next_handle()
     kept += [parsob.solve(line) for _ in range(8)]
     assert next_handle() <= before
+
+
+def wells(**solver):
+    """An attractive cloud stays in the well that it starts in, so the answer shows the start."""
+    return {
+        "grid": {"points": [96], "half_width": 6.0},
+        "trap": {"potential": "(x^2 - 9)^2 / 4 + 0.1 * x"},
+        "gas": {"particles": 1, "g": -3},
+        "solver": solver,
+    }
+
+
+def side(world, state):
+    density = state.density()
+    return world.bcast(None if world.rank else round(density @ state.axes[0] / density.sum()))
+
+
+def test_every_kind_of_start_is_obeyed(world, folder):
+    bump = np.exp(-((np.linspace(-6, 6, 96, endpoint=False) - 3) ** 2))
+    right = parsob.solve(wells(start=bump))
+    right.save(folder / "right.h5")
+    assert (side(world, parsob.solve(wells())), side(world, right)) == (-3, 3)
+    of_one_rank = parsob.load(folder / "right.h5", comm=world.Split(world.rank))
+    for start in (1j * bump, right.gather(), folder / "right.h5", of_one_rank, "exp(-(x-3)^2)"):
+        assert side(world, parsob.solve(wells(), start=start)) == 3
+
+
+@pytest.mark.parametrize(
+    ("start", "overrides", "named"),
+    [
+        (np.ones(95), {}, r"shape, \(96,\), got \(95,\)"),
+        (np.full(96, np.nan), {}, "not finite"),
+        (np.zeros(96), {}, "start"),
+        (np.array(["a"] * 96), {}, "numbers"),
+        (np.ones(96), {"grid.half_width": None}, "grid.half_width"),
+        (3, {}, "got int"),
+        ("gone.h5", {}, "gone.h5"),
+        (None, {"g": 1}, "SECTION.KEY"),
+        (None, {"gas": {"gg": 1}}, "did you mean gas.g"),
+        (None, {"trap.constants.unused": 1}, "no formula uses"),
+        (None, 7, "overrides"),
+    ],
+)
+def test_bad_starts_and_overrides_are_named(start, overrides, named):
+    with pytest.raises(parsob.InputError, match=named):
+        parsob.solve(wells(), start=start, overrides=overrides)
+
+
+def test_an_example_by_name_and_overrides_as_a_dict():
+    # A soliton has μ = -(gN)²/8.
+    state = parsob.solve("soliton", overrides={"gas": {"g": np.float64(-2)}, "gas.particles": 1})
+    assert state.chemical_potential == pytest.approx(-0.5, rel=1e-5)
+    given = case(points=[64], frequencies=[1])
+    state = parsob.solve(given, overrides={"trap.frequencies": None, "trap.potential": np.square})
+    assert state.chemical_potential == pytest.approx(0.5**0.5, rel=1e-5)
+    assert given == case(points=[64], frequencies=[1])
+
+
+def test_progress_is_called_for_each_step_and_can_end_the_solve(world, capsys):
+    steps = []
+    state = parsob.solve(case(g=5), progress=steps.append if world.rank == 0 else False)
+    assert steps == (state.history if world.rank == 0 else []) and capsys.readouterr().err == ""
+
+    def impatient(step):
+        if step.stage == "newton" and world.rank == world.size - 1:
+            raise LookupError("enough")
+
+    with pytest.raises(LookupError, match="enough"):
+        parsob.solve(case(g=5), progress=impatient)
+
+
+@pytest.fixture(scope="module")
+def rubidium():
+    gas = {"species": "87Rb", "scattering_length": "100 a0", "particles": 100}
+    return parsob.solve({"trap": {"frequencies": ["20 Hz"], "transverse": "2 kHz"}, "gas": gas})
+
+
+def test_a_state_in_the_laboratorys_terms(world, rubidium):
+    length = np.sqrt(1.054571817e-34 / (86.90918 * 1.660539e-27 * 2 * np.pi * 20))
+    (x,), (microns,) = rubidium.axes, rubidium.axes_um
+    assert microns == pytest.approx(1e6 * length * x, rel=1e-6)
+    assert rubidium.g == pytest.approx(2 * (100 * 5.291772e-11 / length) * (2000 / 20), rel=1e-5)
+    density, potential = rubidium.density(), rubidium.potential()
+    assert (density is None) == (potential is None) == (world.rank > 0)
+    if world.rank == 0:
+        assert density.sum() * (x[1] - x[0]) == pytest.approx(100)
+        assert potential == pytest.approx(x**2 / 2)
+    assert "<th" in rubidium._repr_html_() and "verified</td>" in rubidium._repr_html_()
+
+
+def test_a_state_exports_and_plots_and_is_saved_under_no_false_name(world, folder, rubidium):
+    with pytest.raises(parsob.InputError, match="export"):
+        rubidium.save(folder / "s.npy")
+    with pytest.raises(parsob.InputError, match=".vti"):
+        rubidium.export(folder / "s.h5")
+    rubidium.export(folder / "s.npy")
+    u, figure = rubidium.gather(), rubidium.plot(only="cuts")
+    assert (figure is None) == (world.rank > 0)
+    if world.rank == 0:
+        assert np.array_equal(np.load(folder / "s.npy"), u)
+        assert [path.name for path in folder.iterdir()] == ["s.npy"]
+        assert figure.axes[0].lines[0].get_xdata() == pytest.approx(rubidium.axes_um[0])
+        assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_sweep(world, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    line = case(points=[64], frequencies=[1])
+    with pytest.warns(RuntimeWarning) if world.rank == 0 else contextlib.nullcontext():
+        rows = parsob.sweep(line, {"trap.frequencies": np.array([[1], [np.nan], [2]])})
+    assert [row["status"] for row in rows] == ["converged", "failed", "converged"]
+    assert [row["chemical_potential"] for row in rows[::2]] == pytest.approx([0.5, 1], rel=1e-5)
+    world.Barrier()
+    assert list(folder.iterdir()) == []
+    world.Barrier()
+    first = parsob.sweep(line, "gas.g=1", output="t.csv")
+    again = parsob.sweep(line, {"gas.g": [2, 1.0]}, output="t.csv", resume=True)
+    assert [row["gas.g"] for row in again] == [2, 1] and again[1] == first[0]
+
+
+def test_an_allocation_that_fails_in_petsc_on_one_rank_is_raised_on_all(world):
+    """The limit falls after the forecast of memory has passed the grid."""
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+
+    def squeeze(step):
+        if world.rank == world.size - 1:
+            used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+            resource.setrlimit(resource.RLIMIT_AS, (used + 2**22, limits[1]))
+
+    try:
+        with pytest.raises(parsob.MachineError, match="Out of memory"):
+            parsob.solve(overrides={"grid.points": [96] * 3}, progress=squeeze)
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, limits)
+    assert parsob.solve(case()).status == "converged"
+
+
+def test_ranks_agree_though_an_all_reduce_does_not(world):
+    from parsob.grid.traffic import agreed, reduced
+
+    class Uneven(type(world)):
+        def Allreduce(self, send, receive, **options):
+            super().Allreduce(send, receive, **options)
+            receive *= 1 + 2**-52 * self.rank
+
+    total = reduced(Uneven(world), np.array([0.1 * (1 + world.rank)]))[0]
+    assert len(set(world.allgather((total, agreed(world, 1 + 2**-52 * world.rank))))) == 1
+    assert total == pytest.approx(0.05 * world.size * (world.size + 1))
