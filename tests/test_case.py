@@ -99,7 +99,7 @@ def test_bad_values_are_refused_by_key(sets, message):
         ("", "is empty"),
         ("[gas]\ng = 1,5", "line 2: .*decimal point"),
         ("[gas]\ng = 1\ng = 2", "line 3: .*once"),
-        ("[trap]\npotential = “x”", "straight quotes"),
+        ("[gas]\nparticles = 100,000", "line 2: .*as 1e5"),
         ("a = " + "[" * 5000, "nested more deeply"),
         ("a" + ".a" * 50_000 + " = 1", "nested more deeply"),
         ("a = " + "9" * 5000, "too long"),

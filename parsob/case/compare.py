@@ -27,8 +27,8 @@ from parsob.terms import TERMS
 def problem_difference(stored_document: Mapping[str, Any], case: Case) -> str | None:
     """Names the first key that makes the two different problems, with both of its values.
 
-    Meanings are compared, not spellings. [solver] may differ, and trap.file is known by its
-    digest alone, so the stored case's file need not exist.
+    Meanings are compared, not spellings. [solver] may differ but for its goal, and trap.file
+    is known by its digest alone, so the stored case's file need not exist.
     """
     new = plain(case.document)
     try:
@@ -75,7 +75,7 @@ def _meanings(document: dict[str, Any], fallback: int) -> Iterator[tuple[str, An
     yield "gas.mass", (scales.kilograms, gas.mass)
     yield "trap.frequencies", (omega, frequencies)
     yield "grid.half_width", grid.half_width
-    yield "grid.center", grid.center
+    yield "grid.center", grid.center or (grid.half_width and (0.0,) * dimension)
     yield "grid.boundary", grid.boundary
     yield "grid.order", None if grid.scheme == "paper" else grid.order
     yield "grid.accuracy", None if grid.points and grid.half_width else grid.accuracy
@@ -92,6 +92,7 @@ def _meanings(document: dict[str, Any], fallback: int) -> Iterator[tuple[str, An
     yield "trap.gravity", _numbers(read_gravity(table, dimension, gas.mass, scales))
     yield "trap.transverse", transverse
     yield "trap.box", table.get("box")
+    yield "solver.goal", document["solver"].get("goal", "ground")
     for kind in TERMS:
         yield kind.key(), terms[kind].meaning() if kind in terms else None
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 import re
 import sys
@@ -11,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from parsob.case.bundled import DEFAULT_EXAMPLE, example_names, example_text
+from parsob.case.spelling import MAX_NESTING, canonical_key, plain
 from parsob.errors import InputError
 from parsob.inputs import files
 from parsob.inputs.messages import expected, printable, show, suggestion
+from parsob.inputs.numerals import thousands_hint
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -21,8 +22,6 @@ else:
     import tomli as tomllib
 
 MAX_BYTES = 256 * 1024
-MAX_NESTING = 8
-MAX_VALUES = 10_000
 
 # Closing quotes are optional so that the search stays linear on unfinished strings.
 _STRING_OR_COMMENT = re.compile(
@@ -30,6 +29,8 @@ _STRING_OR_COMMENT = re.compile(
     r"""|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*""",
     re.DOTALL,
 )
+_QUOTES = "[“”„‟«»″‘’‚]"
+_STRAIGHT = str.maketrans("“”„‟«»″‘’‚", 7 * '"' + 3 * "'")
 _LOOSE_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
@@ -56,11 +57,26 @@ def from_toml(text: str, source: str = "the case") -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        if "\u00a0" in text:  # text pasted from a web page has no-break spaces
-            return from_toml(text.replace("\u00a0", " "), source)
+        if (straight := _straightened(text)) != text:
+            return from_toml(straight, source)
         raise _syntax_error(text, source, str(error)) from None
     except (ValueError, RecursionError):
         raise InputError(f"{source}: holds a number too long or a list too deep to read") from None
+
+
+def _straightened(text: str) -> str:
+    """Undoes what word processors and web pages do to a text, and Python's True and False."""
+    parts = re.split(f"({_STRING_OR_COMMENT.pattern})", text.replace("\u00a0", " "), flags=re.S)
+    bare = parts[::2]  # inside a string, a typographic quote may be part of a path
+    if any(re.search(_QUOTES, part) for part in bare) or re.search(f'= *"[^"\\n]*{_QUOTES}', text):
+        return text.translate(_STRAIGHT)
+    parts[::2] = [
+        re.sub(r"(?i)(?<=[=\[,]) *(?:true|false)\b(?! *=)", lambda m: m[0].lower(), part)
+        .replace("−", "-")
+        .replace("–", "-")
+        for part in bare
+    ]
+    return "".join(parts)
 
 
 def to_toml(document: Mapping[str, Any]) -> str:
@@ -88,14 +104,14 @@ def _syntax_error(text: str, source: str, message: str) -> InputError:
     place = re.search(r"\(at line (\d+)", message)
     number = int(place[1]) if place else text.rstrip().count("\n") + 1
     line = text.split("\n")[number - 1].strip(" \t")
-    if re.search("[“”‘’„]", line):
-        hint = 'use straight quotes, "like these"'
-    elif line.startswith("```"):
+    if line.startswith("```"):
         hint = "remove the lines of backticks, which belong to the page that it was copied from"
     elif "overwrite" in reason or "twice" in reason:
         hint = "give each key and each section once"
     elif "\\" in line:
         hint = "write a path with / or in 'single quotes'"
+    elif grouped := thousands_hint(_STRING_OR_COMMENT.sub("", line.replace("'", ","))):
+        hint = f"{grouped}; decimals take a point, and a list [brackets]"
     elif re.search(r"=\s*[+-]?\d+,\d", line):
         hint = "write a number with a decimal point, and a list in [brackets]"
     elif re.search(r"[=\[,]\s*[+-]?\.\d|\d\.(?!\d)", line) and '"' not in line:
@@ -107,67 +123,14 @@ def _syntax_error(text: str, source: str, message: str) -> InputError:
     )
 
 
-def plain(document: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy made of TOML's types and functions alone. A key that is None is left out."""
-    if not isinstance(document, Mapping):
-        raise InputError(f"a case is a path or a dict, not {type(document).__name__}")
-    count = 0
-
-    def convert(value: Any, key: str, depth: int) -> Any:
-        nonlocal count
-        count += 1
-        is_array = hasattr(value, "tolist") and not isinstance(value, type)
-        if depth > MAX_NESTING:
-            raise InputError(f"{key}: nested more deeply than the limit of {MAX_NESTING} levels")
-        if count + (getattr(value, "size", 0) if is_array else 0) > MAX_VALUES:
-            raise InputError(
-                f"{key}: a case holds at most {MAX_VALUES:,} values; "
-                "save an array of V as .npy and name it in trap.file"
-            )
-        if hasattr(value, "magnitude"):  # a pint quantity would lose its unit below
-            raise InputError(f'{key}: write a quantity as a string, such as "40 Hz"')
-        if is_array:
-            value = value.tolist()
-        if isinstance(value, Mapping):
-            return {
-                str(k): convert(v, f"{key}.{printable(str(k))}".lstrip("."), depth + 1)
-                for k, v in value.items()
-                if v is not None
-            }
-        if isinstance(value, list | tuple):
-            return [convert(item, key, depth + 1) for item in value]
-        return _scalar(value, key)
-
-    return convert(document, "", 0)
-
-
-def _scalar(value: Any, key: str) -> Any:
-    if isinstance(value, os.PathLike):
-        value = os.fsdecode(value)
-    if isinstance(value, str):
-        if re.search("[\ud800-\udfff]", value):
-            raise expected(key, "text in UTF-8", value)
-        return value
-    if isinstance(value, bool) or callable(value):
-        return value
-    if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
-        return int(value)
-    if isinstance(value, numbers.Real):
-        try:
-            return float(value)
-        except OverflowError:
-            raise InputError(f"{key}: the number is too large") from None
-    raise InputError(f"{key}: expected a number, a string or a list, got {type(value).__name__}")
-
-
 def with_overrides(document: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
     """A copy of the document with each SECTION.KEY=VALUE applied in turn."""
     result = plain(document)
     new_constants = []
     for override in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, text = (part.strip() for part in str(override).partition("="))
-        *parents, name = parts = [part.strip() for part in key.split(".")]
-        if not (equals and text and all(parts) and len(parts) <= 3):
+        *parents, name = parts = canonical_key(key).split(".")
+        if not (equals and text and all(parts) and len(parts) <= 4):
             raise expected("--set", "SECTION.KEY=VALUE, such as gas.g=10", override)
         key = printable(".".join(parts))
         table = result
@@ -193,7 +156,7 @@ def _override_value(key: str, text: str) -> Any:
         parsed = {"value": float(text) if _LOOSE_NUMBER.fullmatch(text) else text}
     value = parsed["value"] if len(parsed) == 1 else text
     # A path typed on the command line is first sought where the shell would complete it.
-    names_file = key in ("trap.file", "solver.start") and value not in ("auto", "random")
+    names_file = key.endswith(("trap.file", ".start")) and value not in ("auto", "random")
     if names_file and isinstance(value, str) and os.path.isfile(value):
         return str(files.absolute(value))
     return value

@@ -9,6 +9,7 @@ from typing import Any
 from parsob.case.spec import Case
 from parsob.case.trap import read_transverse
 from parsob.inputs import values
+from parsob.inputs.units.plausible import CLOUD_LENGTHS
 from parsob.inputs.units.quantity import BOLTZMANN, HBAR, PLANCK
 from parsob.inputs.units.scales import Scales
 
@@ -23,6 +24,8 @@ FIELDS: tuple[tuple[str, str], ...] = (
     ("error_estimate", "hz"),
     ("energy_per_particle", "hz nk"),
     ("trap_depth", "nk hz"),
+    ("magnetization_multiplier", "hz"),
+    ("droplet_positions", "um"),
     ("rms", "um"),
     ("width", "um"),
     ("center_of_mass", "um"),
@@ -39,6 +42,7 @@ FIELDS: tuple[tuple[str, str], ...] = (
     ("modes.growth_rates", "per_s"),
     ("modes.error_estimate", "hz"),
 )
+_OWN = ("_um", "_hz", "_nk")  # the fields that are repeated for each component
 
 
 def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,6 +65,9 @@ def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
         for unit in names.format(dimension=case.grid.dimension).split() if name in source else ():
             target = result.setdefault(parent, {}) if parent else result
             target[f"{name}_{unit}"] = _times(source[name], factors[unit])
+    if summary.get("components"):
+        parts = (physical_summary(case, one).items() for one in summary["components"])
+        result["components"] = [{k: v for k, v in part if k[-3:] in _OWN} for part in parts]
     if units.transverse and "peak_density" in summary:
         peak = summary["peak_density"]
         heights = [
@@ -82,15 +89,37 @@ def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def unit_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """Where the model does not describe the laboratory's gas."""
-    return [*_dipolar_warnings(case), *_reduction_warnings(case, summary), *case.model.warnings()]
+    return [
+        *case.notes,
+        *_size_warnings(case, summary),
+        *_dipolar_warnings(case),
+        *_reduction_warnings(case, summary),
+        *case.model.warnings(),
+    ]
+
+
+def _size_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
+    """A wrong unit in a formula or a frequency shows only in the cloud that it gives."""
+    widths = _finite(summary.get("width")) if summary.get("status") == "converged" else []
+    if not (case.units and widths):
+        return []
+    size = max(widths) * case.units.length
+    if CLOUD_LENGTHS[0] / 5 <= size <= CLOUD_LENGTHS[1]:  # its rms is a fraction of its box
+        return []
+    return [
+        f"The cloud is {size:.3g} m wide, far from any cloud of atoms. Check the units of "
+        "trap.frequencies and trap.units."
+    ]
 
 
 def _dipolar_warnings(case: Case) -> list[str]:
-    species = str(case.document["gas"].get("species", "")).lower()
+    gas = case.document["gas"]
+    if any(key in gas for key in ("dipolar", "dipolar_length", "magnetic_moment")):
+        return []
+    species = str(gas.get("species", "")).lower()
     return [
-        f"{element} is strongly dipolar, and parsob has only the contact interaction. The result "
-        "holds only where gas.scattering_length is far above the dipolar length; if that is "
-        "meant, give gas.mass in place of gas.species."
+        f"{element} is strongly dipolar, and this case has only the contact interaction. Add "
+        'gas.dipolar = "auto"; or gas.dipolar = 0, if the dipoles are meant to be left out.'
         for element in ("Cr", "Eu", "Dy", "Er", "Tm")
         if element.lower() in species
     ]
@@ -106,7 +135,7 @@ def _reduction_warnings(case: Case, summary: Mapping[str, Any]) -> list[str]:
         return []
     # Under attraction μ − min V is small or negative, and the mean field is what squeezes.
     peak = max(_finite(summary.get("peak_density")), default=0.0)
-    attraction = case.model.local.deepest_field(peak)
+    attraction = case.model.softest.deepest_field(peak)
     ratio = max(0.0, attraction, *_finite(summary.get("scale"))) / min(transverse)
     if ratio <= REDUCTION_LIMIT:
         return []

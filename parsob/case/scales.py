@@ -9,7 +9,7 @@ from parsob.case.beams import BEAM_QUANTITIES
 from parsob.errors import InputError
 from parsob.inputs import values
 from parsob.inputs.formula.sources import is_formula, read_constants
-from parsob.inputs.messages import expected
+from parsob.inputs.numerals import leading_product
 from parsob.inputs.units.quantity import DALTON, HBAR, Kind
 from parsob.inputs.units.scales import Scales, has_unit, scaled
 from parsob.inputs.units.species import species_mass
@@ -20,6 +20,10 @@ _DIMENSIONAL = (
     *(name for term in TERMS for name, key in term.keys.items() if key.dimensional),
     "trap.frequencies",
     "trap.transverse",
+    "trap.pixel_size",
+    "trap.height",
+    "trap.file_center",
+    "trap.outside",
     "grid.half_width",
     "grid.center",
 )
@@ -37,25 +41,28 @@ def read_scales(document: dict[str, Any]) -> Scales:
     first_mass = _first(gas.get("species", gas.get("mass")))
     if "species" in gas:
         kilograms = species_mass(first_mass) * DALTON
-    elif isinstance(first_mass, str):
+    elif has_unit(first_mass):
         kilograms = scaled("gas.mass", first_mass, Kind("mass"), DALTON, "positive") * DALTON
     else:
         raise InputError(
             f"{witness}: laboratory units need the atom's mass; give gas.species, such as "
             '"87Rb", or a first gas.mass with its unit, such as "86.909 u"'
         )
+    # The lines that parsob prints for a grid that it chose are in scaled units.
+    lists = [document["grid"].get(name) for name in ("points", "half_width", "center")]
+    pasted = ("grid.half_width", "grid.center") * all(isinstance(each, list) for each in lists)
     key = "trap.frequencies"
     for value in values.listed(trap.get("frequencies", [])):
         omega = scaled(key, value, Kind("frequency"), 1.0, "non-negative")
-        if omega and not isinstance(value, str):
+        if omega and not has_unit(value):
             raise InputError(
                 f"{key}: {witness} puts the case in laboratory units, which the first frequency "
                 f'sets; give its unit, such as "{value} Hz"'
             )
         if omega:
             omega = scaled(key, value, Kind("frequency"), 1.0, "positive")
-            return Scales(True, math.sqrt(HBAR / (kilograms * omega)), kilograms)
-    return Scales(True, 1e-6, kilograms)
+            return Scales(True, math.sqrt(HBAR / (kilograms * omega)), kilograms, pasted)
+    return Scales(True, 1e-6, kilograms, pasted)
 
 
 def _first(value: Any) -> Any:
@@ -88,6 +95,7 @@ def _has_quantity(key: str, value: Any, constants: dict[str, float]) -> bool:
     if not has_unit(value) or value.lower() in _WORDS or is_formula(value, constants):
         return False
     # A stray word is a wrong type, and no reason to ask for the atom's mass.
-    if not value.strip().lstrip("+-−.")[:1].isdigit():
-        raise expected(key, "a number, or a string of a number and its unit", value)
+    number = leading_product(value)
+    if number is None or not any(letter.isalpha() for letter in number.rest):
+        raise values.not_a_number(key, "a number, or a string of a number and its unit", value)
     return True

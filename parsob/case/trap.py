@@ -85,7 +85,9 @@ def read_frequencies(table: dict[str, Any], dimension: int, scales: Scales) -> t
 
 def read_formula_units(table: dict[str, Any], scales: Scales) -> tuple[float, float]:
     """The length and the energy in which the formula and the file are written, scaled."""
-    if "units" in table:
+    if "units" in table and not (
+        isinstance(table["units"], dict) and [*table["units"]] == ["time"]
+    ):
         return scales.of_formula(table["units"])
     for name in ("potential", "file"):
         if scales.laboratory and name in table:

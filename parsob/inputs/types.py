@@ -21,6 +21,11 @@ class Function(Protocol):
         """
 
 
+class Jumping(Function, Protocol):
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The values at scattered points, [axis, point]."""
+
+
 class Potential(Function, Protocol):
     """One component's V: formula, frequencies and file added up."""
 
@@ -31,6 +36,18 @@ class Potential(Function, Protocol):
     @property
     def on_grid(self) -> bool:
         """True if V includes an array that holds values at the case's grid points alone."""
+
+    @property
+    def jumping(self) -> tuple[Jumping, ...]:
+        """The terms of V that may have true discontinuities."""
+
+
+@dataclass(frozen=True, eq=False)
+class GivenArray:
+    """V as a NumPy array in a case's dict."""
+
+    values: np.ndarray
+    unit: str  # of a pint quantity; otherwise empty
 
 
 @dataclass(frozen=True)

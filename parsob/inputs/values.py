@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from parsob.errors import InputError
 from parsob.inputs.messages import expected, show, suggestion
+from parsob.inputs.numerals import numeral, thousands_hint
 
 # Products of a few such numbers still fit in a double.
 LARGEST = 1e30
@@ -17,8 +18,9 @@ Sign = Literal["any", "positive", "non-negative"]
 
 def number(key: str, value: Any, sign: Sign = "any", largest: float = LARGEST) -> float:
     what = "a number" if sign == "any" else f"a {sign} number"
+    value = numeral(value) if is_numeral(value) else value
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise expected(key, what + (" without quotes" if is_numeral(value) else ""), value)
+        raise not_a_number(key, what, value)
     if not math.isfinite(value):
         raise expected(key, f"{what} that is finite", value)
     if (sign == "positive" and value <= 0) or (sign == "non-negative" and value < 0):
@@ -31,11 +33,13 @@ def number(key: str, value: Any, sign: Sign = "any", largest: float = LARGEST) -
 
 
 def is_numeral(value: Any) -> bool:
-    """Whether this is a string that holds just a number."""
-    try:
-        return isinstance(value, str) and math.isfinite(float(value))
-    except ValueError:
-        return False
+    """Whether this is a string that holds just a number, such as "1e5" or "2*pi"."""
+    return isinstance(value, str) and numeral(value) is not None
+
+
+def not_a_number(key: str, what: str, value: Any) -> InputError:
+    hint = thousands_hint(value) if isinstance(value, str) else ""
+    return InputError(f"{expected(key, what, value)}{'; ' * bool(hint)}{hint}")
 
 
 def fraction(key: str, value: Any) -> float:
@@ -46,21 +50,23 @@ def fraction(key: str, value: Any) -> float:
 
 
 def integer(key: str, value: Any, least: int) -> int:
+    value = numeral(value) if is_numeral(value) else value
     if isinstance(value, float) and value.is_integer():  # 1e4 is a float in TOML
         if value >= 2**63:
             raise expected(key, "a whole number below 2^63", value)
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, int) or value < least:
-        raise expected(key, f"a whole number of at least {least}", value)
+        raise not_a_number(key, f"a whole number of at least {least}", value)
     return value
 
 
 def choice(key: str, value: Any, options: Sequence[str]) -> str:
-    if value not in options:
-        hint = suggestion(value, options) if isinstance(value, str) else ""
-        listed = ", ".join(map(show, options))
-        raise InputError(f"{key}: expected one of {listed}, got {show(value)}{hint}")
-    return value
+    for option in options:
+        if isinstance(value, str) and value.strip().lower() == option.lower():
+            return option
+    hint = suggestion(value, options) if isinstance(value, str) else ""
+    listed = ", ".join(map(show, options))
+    raise InputError(f"{key}: expected one of {listed}, got {show(value)}{hint}")
 
 
 def listed(value: Any) -> list[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,8 @@ from parsob.inputs.units.quantity import BOLTZMANN, PLANCK
 
 Row = tuple[str, str]
 _SEARCH_ROWS = 5
+_TEXT_WIDTH = 76
+_LAST_PLAIN_PLACE = 4  # more zeros than this are hard to count
 
 
 def grid_text(points: Sequence[int]) -> str:
@@ -86,22 +89,77 @@ def _physics(summary: Mapping[str, Any]) -> Iterator[Row]:
     if terms:
         yield "", ", ".join(f"{name} {_number(value, digits)}" for name, value in terms)
     yield "particles", _numbers(summary.get("particles"), 8)
-    size, peak = (_numbers(summary.get(name), digits) for name in ("rms", "peak_density"))
-    if "rms_um" in physical:
-        size += f"  ({_numbers(physical['rms_um'], digits)} µm)"
+    yield from _sizes(summary, digits)
+    peak = _numbers(summary.get("peak_density"), digits)
     for power, mark in ((3, "³"), (2, "²"), (1, "¹")):
         if f"peak_density_cm{power}" in physical:
             peak += f"  ({_numbers(physical[f'peak_density_cm{power}'], digits)} cm⁻{mark})"
             break
-    yield "rms size", size
     yield "peak density", peak
+    if summary.get("trap_depth") is not None:
+        depth = _numbers(summary["trap_depth"], 4)
+        if "trap_depth_nk" in physical:
+            depth += f"  ({_numbers(physical['trap_depth_nk'], 4)} nK)"
+        yield "trap depth", f"{depth}, from the well's bottom to its lowest pass"
     if summary.get("angular_momentum") is not None:
         momenta = [round(value, digits) + 0.0 for value in _listed(summary["angular_momentum"])]
         yield "angular momentum", f"{_numbers(momenta, digits)} per particle"
     if summary.get("vortices") is not None:
         yield "vortices", _numbers(summary["vortices"], 9)
+    yield from _droplets(summary)
+    yield from _spin(summary, digits)
     if settled:
         yield "ground state", str(summary.get("ground_state"))
+    for line in textwrap.wrap(summary.get("well") or "", _TEXT_WIDTH):
+        yield "", line
+
+
+def _droplets(summary: Mapping[str, Any]) -> Iterator[Row]:
+    if summary.get("droplets"):
+        yield "droplets", str(summary["droplets"])
+    bounds = zip("xyz", summary.get("superfluid_fraction_bound") or [], strict=False)
+    if text := ", ".join(f"{f:.4g} along {axis}" for axis, f in bounds if f is not None):
+        yield "superfluid fraction", f"at most {text} (Leggett)"
+
+
+def spin_labels(count: int) -> list[str]:
+    """m = F, …, −F, as a spinor's components are ordered."""
+    doubled = range(count - 1, -count, -2)
+    return [f"m = {m:+d}/2" if m % 2 else f"m = {m // 2:+d}" if m else "m = 0" for m in doubled]
+
+
+def _spin(summary: Mapping[str, Any], digits: int) -> Iterator[Row]:
+    populations = summary.get("populations")
+    if not populations or None in (*populations, *summary["spin"]):
+        return
+    place = digits - math.floor(math.log10(sum(populations) or 1))
+    pairs = zip(spin_labels(len(populations)), populations, strict=True)
+    yield "populations", ", ".join(f"{round(n, place):.{digits + 1}g} in {m}" for m, n in pairs)
+    spin = [round(value, digits) + 0.0 for value in summary["spin"]]
+    yield "spin", f"{_numbers(spin, digits + 1)} per particle"
+
+
+def _sizes(summary: Mapping[str, Any], digits: int) -> Iterator[Row]:
+    metres = (summary.get("physical") or {}).get("length_unit_m")
+
+    def text(figures: Mapping[str, Any], factor: float, unit: str) -> str:
+        if "width" not in figures:  # an older result
+            sizes = [size and size * factor for size in _listed(figures.get("rms"))]
+            return f"{_numbers(sizes, digits)}{unit} about the origin"
+        if None in (*figures["width"], *figures["center_of_mass"]):
+            return "unknown"
+        widths = [width * factor for width in figures["width"]]
+        # The centre is known as well as the width, however far from the origin it is.
+        places = [digits - 1 - math.floor(math.log10(width or 1)) for width in widths]
+        pairs = zip(figures["center_of_mass"], places, strict=True)
+        centre = _numbers([round(x * factor, place) + 0.0 for x, place in pairs], 12)
+        return f"{_numbers(widths, digits)}{unit} about the centre {centre}{unit}"
+
+    parts = [one for one in summary.get("components") or [] if "width" in one]
+    for j, figures in enumerate([summary, *parts] if len(parts) > 1 else [summary]):
+        yield f"  of component {j}" if j else "rms size", text(figures, 1.0, "")
+        if metres:
+            yield "", text(figures, 1e6 * metres, " µm")
 
 
 def _search(summary: Mapping[str, Any]) -> Iterator[Row]:
@@ -111,6 +169,8 @@ def _search(summary: Mapping[str, Any]) -> Iterator[Row]:
         text = f"E/N {row['energy_per_particle']:.6g}" + ("" if row["refined"] else " (coarse)")
         if (count := row.get("vortices")) is not None:
             text += f" with {count} {'vortex' if count == 1 else 'vortices'}"
+        if count := row.get("droplets"):
+            text += f" with {count} droplet{'s' * (count != 1)}"
         yield "" if number else "starts tried", f"{text}, from '{row['start']}'"
     if len(tried) > _SEARCH_ROWS:
         yield "", f"and {len(tried) - _SEARCH_ROWS} more, listed by --json"
@@ -150,9 +210,11 @@ def _last_place(value: float, error: float) -> tuple[int, int]:
 
 
 def _to_place(value: float, place: int) -> str:
-    if -16 <= place <= 0:
-        return f"{round(value, -place) + 0.0:.{-place}f}"
-    return f"{round(value / 10.0**place)}e{place}"
+    rounded = round(value, -place) + 0.0
+    if -16 <= place <= _LAST_PLAIN_PLACE or not rounded:
+        return f"{rounded:.{-place if -16 <= place < 0 else 0}f}"
+    digits = max(math.floor(math.log10(abs(rounded)) + 1e-12) - place, 0)
+    return f"{rounded:.{digits}e}"
 
 
 def _number(value: float | None, digits: int) -> str:

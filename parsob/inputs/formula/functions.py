@@ -42,18 +42,32 @@ class Expression:
     allow_complex: bool = False
 
     def __call__(self, axes: Sequence[np.ndarray]) -> np.ndarray:
-        coordinates = _spread(axes, self.length)
+        return _full(self._values(_spread(axes, self.length), _shape(axes)), axes)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        shape = (points.shape[1],) + (1,) * (len(points) - 1)
+        values = self._values([x.reshape(shape) / self.length for x in points], shape)
+        return np.broadcast_to(values, shape).ravel()
+
+    @property
+    def may_jump(self) -> bool:
+        if not isinstance(self.source, Formula):
+            return True
+        used = {step.operation for step in self.source.steps}
+        return bool(used & {"<", "<=", ">", ">=", "where", "atan2"}) or {"abs", "/"} <= used
+
+    def _values(self, coordinates: Sequence[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         with np.errstate(all="ignore"):
             if isinstance(self.source, Formula):
                 values = evaluate(self.source, coordinates)
             elif self.source is not None:
-                values = self._checked(self.source, coordinates, _shape(axes))
+                values = self._checked(self.source, coordinates, shape)
             else:
                 raise InputError(
-                    f"{self.key}: was a Python function, which a stored case cannot hold; "
-                    "pass the function again, or give a formula"
+                    f"{self.key}: was a Python function or an array, which a stored case cannot "
+                    "hold; pass it again, or give a formula"
                 )
-            return _full(values if self.energy == 1 else values * self.energy, axes)
+            return values if self.energy == 1 else values * self.energy
 
     def _checked(
         self,
@@ -63,7 +77,8 @@ class Expression:
     ) -> np.ndarray:
         try:
             result = function(*coordinates)
-            values = np.asarray(result.filled(np.nan) if hasattr(result, "filled") else result)
+            bare = getattr(result, "magnitude", result)
+            values = np.asarray(bare.filled(np.nan) if hasattr(bare, "filled") else bare)
         except MemoryError:
             raise
         except Exception as error:
@@ -72,6 +87,11 @@ class Expression:
                 f"{printable(str(error), 300)}; it is called with one broadcastable array for "
                 f"each of {', '.join('xyz'[: len(shape)])}"
             ) from error
+        if bare is not result:
+            raise InputError(
+                f"{self.key}: the function returned a quantity with a unit; expected bare numbers, "
+                "in the units of trap.units"
+            )
         if values.dtype.kind not in ("biufc" if self.allow_complex else "biuf"):
             got = "complex values" if values.dtype.kind == "c" else type(result).__name__
             wanted = "numbers" if self.allow_complex else "real numbers"
@@ -102,6 +122,10 @@ class TotalPotential:
     terms: tuple[Function, ...]
     extent: tuple[tuple[float, float], ...]
     on_grid: bool
+
+    @property
+    def jumping(self) -> tuple[Any, ...]:
+        return tuple(term for term in self.terms if getattr(term, "may_jump", False))
 
     def __call__(self, axes: Sequence[np.ndarray]) -> np.ndarray:
         if not self.terms or 0 in _shape(axes):

@@ -11,6 +11,7 @@ from parsob.errors import InputError
 from parsob.inputs import values
 from parsob.inputs.formula.parse import RESERVED, Formula, parse
 from parsob.inputs.messages import expected, printable
+from parsob.inputs.numerals import is_decimal, leading_product
 
 # None is a Python function of which a stored case keeps only the marker.
 Source = Formula | Callable[..., Any] | None
@@ -60,9 +61,10 @@ def read_source(
 
 def is_formula(value: Any, constants: Mapping[str, float]) -> bool:
     """Tells a formula, even a faulty one, from a number with a unit such as "5 Hz um^3"."""
-    if not isinstance(value, str) or values.is_numeral(value):
+    if not isinstance(value, str) or is_decimal(value):
         return False
-    names = set(re.findall(r"(?<![\w.])[^\W\d]\w*", value))
+    number = leading_product(value)  # the x of "2 x 10^3 Hz" is no coordinate
+    names = set(re.findall(r"(?<![\w.])[^\W\d]\w*", number.rest if number else value))
     if names & (RESERVED - {"pi", "min"}) or "t" in names:
         return True
     try:

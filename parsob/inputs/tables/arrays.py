@@ -167,6 +167,7 @@ class _OnGrid:
     component: tuple[int, ...]
     mesh: Mesh
     energy: float
+    jumping = ()
     on_grid: bool = True
 
     @property

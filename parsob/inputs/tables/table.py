@@ -151,6 +151,7 @@ class _Interpolated:
     nodes: tuple[np.ndarray, ...]
     values: np.ndarray
     extent: tuple[tuple[float, float], ...]
+    jumping = ()
     on_grid: bool = False
 
     def __call__(self, axes: Sequence[np.ndarray]) -> np.ndarray:

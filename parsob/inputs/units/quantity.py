@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 
 from parsob.errors import InputError
 from parsob.inputs.messages import expected, show, suggestion
+from parsob.inputs.notes import note
+from parsob.inputs.numerals import MAX_LENGTH, leading_product, typed
+from parsob.inputs.values import not_a_number
 
 # Exact by the definition of the SI.
 PLANCK = 6.62607015e-34
@@ -16,18 +19,17 @@ BOLTZMANN = 1.380649e-23
 HBAR = PLANCK / (2 * math.pi)
 DALTON = 1.66053906892e-27  # CODATA 2022
 
-MAX_LENGTH = 100
-
-_NUMBER = re.compile(r"\s*([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
 # pint's own parser does arithmetic, which "m**9**9**9" stalls, so it is given single names.
 _FACTOR = re.compile(
     r"\s*(?P<operator>[*/]?)\s*(?P<name>[A-Za-zµμÅ_][A-Za-zµμÅ_0]*)"
     r"(?:\s*(?:\^|\*\*)\s*(?P<power>[+-]?[0-9](?:\.[0-9])?)(?![0-9.]))?\s*"
 )
-_TYPESET = str.maketrans(
-    {"−": "-", "·": "*", "×": "*", "₀": "0", "²": "^2", "³": "^3", "\u212b": "Å", "μ": "µ"}
-)
-_SPELLINGS = {"a_B": "a0", "aB": "a0", "Bohr": "a0", "Å": "angstrom", "k_B": "k", "kB": "k"}
+_TYPESET = str.maketrans({"₀": "0", "\u212b": "Å", "μ": "µ"})
+_SPELLINGS = {"a_B": "a0", "aB": "a0", "a_0": "a0", "Å": "angstrom", "k_B": "k", "kB": "k"}
+# Units in any letter case. Left out: those, such as mHz and MHz, that differ by it alone.
+_ANY_CASE = "Hz kHz GHz THz hertz pK nK uK µK mK nm um µm cm a0 bohr rad amu kg J eV"
+_BY_LOWER_CASE = {name.lower(): name for name in _ANY_CASE.split()}
+_ATOMIC = ("au", "AU")  # to pint, astronomical
 _USUAL = ("Hz", "kHz", "nK", "uK", "um", "nm", "mm", "a0", "bohr", "rad", "amu", "min", "hour")
 _EXAMPLES = {
     "length": '"5 um" or "100 a0"',
@@ -73,7 +75,7 @@ class Kind(NamedTuple):
 
 def in_si(key: str, text: str, kind: Kind) -> float:
     """The quantity in SI, with frequencies in rad/s."""
-    value, powers = _parse(key, text, kind)
+    value, powers = parse_quantity(key, text, kind)
     if powers in kind.forms:
         return value * kind.forms[powers]
     if (*powers[:-1], 1) in kind.forms and powers[-1] == 0:
@@ -84,53 +86,79 @@ def in_si(key: str, text: str, kind: Kind) -> float:
 
 
 def is_kind(key: str, text: str, kind: Kind) -> bool:
-    return _parse(key, text, kind)[1] in kind.forms
+    return parse_quantity(key, text, kind)[1] in kind.forms
 
 
-def _parse(key: str, text: str, kind: Kind) -> tuple[float, tuple[float, ...]]:
-    if re.search(r"2\s*[*×x·]?\s*(?:pi|π)", text[:MAX_LENGTH]):
-        raise InputError(
-            f'{key}: leave 2π out of {show(text)}: Hz counts cycles, so "40 Hz" is ω = 2π × 40/s'
-        )
-    clean = text.translate(_TYPESET)
-    number = _NUMBER.match(clean) if len(text) <= MAX_LENGTH else None
+def parse_quantity(key: str, text: str, kind: Kind) -> tuple[float, tuple[float, ...]]:
+    """The value in SI, and its powers of metre, second, gram, kelvin and radian."""
+    clean = typed(text[: MAX_LENGTH + 1]).translate(_TYPESET).replace("a.u.", "au").strip()
+    clean = re.sub(r"\(([^()]*(?:Hz|/s))\)$", r"\1", clean)  # 2π (40 Hz)
+    clean = re.sub(r"(.*[^ ])\s*\*\s*(2\s*\*?\s*(?:pi|π))$", r"\2*\1", clean)  # 40 Hz * 2π
+    number = leading_product(clean) if len(text) <= MAX_LENGTH else None
     if number is None:
         raise expected(key, str(kind), text)
-    value, powers = float(number[1]), [0.0] * len(_BASES)
-    rest = re.sub(r"^\s+1\s*/", "/", clean[number.end() :])
+    value, powers, cycles = number.value, [0.0] * len(_BASES), False
+    rest = re.sub(r"^\s+1\s*/", "/", number.rest)
     divided = False
     while rest:
         factor = _FACTOR.match(rest)
         # Readers differ on whether a / b c divides by c.
         if factor is None or (divided and not factor["operator"]):
-            raise expected(key, f"one number with a decimal point and its unit: {kind}", text)
+            raise not_a_number(key, f"one number with a decimal point and its unit: {kind}", text)
         divided = factor["operator"] == "/"
         power = float(factor["power"] or 1) * (-1 if divided else 1)
-        size, bases = _unit(key, factor["name"], kind)
+        size, bases = _unit(key, _meant(key, factor["name"], kind), kind)
+        cycles |= factor["name"].lower().endswith(("hz", "hertz"))
         try:
             value *= size**power
         except OverflowError:
             value = math.inf
         powers = [total + power * base for total, base in zip(powers, bases, strict=True)]
         rest = rest[factor.end() :]
+    if number.pis and cycles:
+        if number.pis > 1 or not number.has_two:
+            raise InputError(
+                f"{key}: {show(text)} could count cycles or radians; write Hz without π, or rad/s"
+            )
+        value /= math.tau
+        note(
+            f"{key}: {show(text)} is read as physicists write it: Hz counts cycles, so the 2π is "
+            f"not applied twice" + f", and it is {value / math.tau:.6g} Hz" * (not powers[0]) + "."
+        )
+    elif number.pis and powers == [0, -1, 0, 0, 0]:  # 2π × 40/s counts radians
+        powers[-1] = 1
     return value, tuple(powers)
 
 
-def _unit(key: str, name: str, kind: Kind) -> tuple[float, list[float]]:
+def _meant(key: str, name: str, kind: Kind) -> str:
+    """pint's name for what a physicist means by a unit."""
+    if name.lower() == "mhz" and name[1:] != "Hz":
+        raise InputError(f"{key}: the unit {show(name)} could be mHz or MHz; write one of those")
+    if name in _ATOMIC and kind.name != "length" and not kind.volume:
+        raise InputError(f"{key}: parsob has atomic units (au) for lengths alone; expected {kind}")
+    if name in _ATOMIC:
+        note(f"{key}: {name} is read as the atomic unit of length, the Bohr radius a0.")
+        name = "a0"
+    name = _BY_LOWER_CASE.get(name.lower(), name)
+    if name == "h" and kind.name != "time":  # pint's h is the hour
+        name = "planck_constant"
+    return _SPELLINGS.get(name, name)
+
+
+@functools.lru_cache(256)
+def _unit(key: str, name: str, kind: Kind) -> tuple[float, tuple[float, ...]]:
     """One named unit in SI, and its powers of the base units."""
     import pint
 
-    if name == "h" and kind.name != "time":  # pint's h is the hour
-        name = "planck_constant"
     try:
-        full_name = _registry().get_name(_SPELLINGS.get(name, name))
-        size, root = _registry().get_root_units(full_name)
-        zero = _registry().Quantity(0.0, full_name).to_root_units().magnitude
+        full_name = registry().get_name(name)
+        size, root = registry().get_root_units(full_name)
+        zero = registry().Quantity(0.0, full_name).to_root_units().magnitude
     except (pint.PintError, ValueError):
         raise InputError(
             f"{key}: unknown unit {show(name)}{suggestion(name, _USUAL)}; expected {kind}"
         ) from None
-    powers = dict(_registry().Quantity(1.0, root).unit_items())
+    powers = dict(registry().Quantity(1.0, root).unit_items())
     if zero != 0 or size <= 0 or not powers.keys() <= set(_BASES):  # such as degC and dB
         raise InputError(
             f"{key}: the unit {show(name)} ({full_name}) has the wrong dimension"
@@ -140,11 +168,11 @@ def _unit(key: str, name: str, kind: Kind) -> tuple[float, list[float]]:
         size, powers = size * 2 * math.pi, {**powers, "radian": 1}
     if full_name in ("planck_constant", "dirac_constant"):  # h is per cycle, ħ per radian
         size, powers = HBAR * 1e3, {**powers, "radian": -1}
-    return size * 1e-3 ** powers.get("gram", 0), [powers.get(base, 0) for base in _BASES]
+    return size * 1e-3 ** powers.get("gram", 0), tuple(powers.get(base, 0) for base in _BASES)
 
 
 @functools.cache
-def _registry() -> Any:
+def registry() -> Any:
     import pint
 
     return pint.UnitRegistry()
