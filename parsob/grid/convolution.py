@@ -22,7 +22,7 @@ from parsob.runtime.blocks import shape_of
 from parsob.runtime.collective import together
 from parsob.solution import Block
 
-_CACHED = 2**14  # complex numbers in a buffer: two of them stay in the second cache
+_CACHED = 2**13  # complex numbers in a buffer: several of them stay in the second cache
 _SKEW = 4  # lengthens rows, so that a column does not fall into a single set of the cache
 
 
@@ -100,8 +100,14 @@ class Convolution(Owner):
             block, sizes = (slice(0, roll.modes), *block[:-1]), [roll.modes, *sizes[:-1]]
             self._order = [self._order[-1], *self._order[:-1]]
         self._block = self._move(block, sizes, range(len(axes) - inner, len(axes)), complex)
+        self._order[-inner:] = range(inner - 1, -1, -1)  # the multiplier's axes
+        outer = shape_of(self._block)[:-inner]
+        count, padded = math.prod(outer), [axis.padded for axis in axes[inner - 1 :: -1]]
         with together(comm):
-            self._core = _Core(axes[:inner], shape_of(self._block)[:-inner])
+            self._core = _Planes(axes[0], axes[1], count) if inner == 2 else _Lines(axes[0], count)
+            self._multiplier = np.empty((*outer, *padded))
+        self._factors = self._multiplier.reshape(count, *padded)
+        self._core_shape = (count, *sizes[-inner:])
         self.set_kernel(kernel)
 
     def _move(self, block: Block, sizes: list[int], whole: Sequence[int], dtype: type) -> Block:
@@ -117,7 +123,7 @@ class Convolution(Owner):
         """`spacings` are those of a box that has stretched."""
         if spacings is not None:
             self.axes = stretched(self.axes, spacings)
-        multiplier, outer = self._core.multiplier, len(self._rolls)
+        multiplier, outer = self._multiplier, len(self._rolls)
         modes = [np.arange(part.start, part.stop) for part in self._block[:outer]]
         modes += [np.arange(n) for n in multiplier.shape[outer:]]
         back = np.argsort(self._order)
@@ -131,7 +137,7 @@ class Convolution(Owner):
         held = [density]
         for move, roll in zip(self._moves, self._rolls, strict=False):
             held.append(roll.forward(move.forward(held[-1])))
-        self._core.apply(self._moves[-1].forward(held[-1]))
+        self._core.apply(self._moves[-1].forward(held[-1]).reshape(self._core_shape), self._factors)
         self._moves[-1].backward(held[-1])
         held[0] = out
         for k in reversed(range(len(self._rolls))):
@@ -213,36 +219,46 @@ class _Roll:
             lines[...] = self._result[: len(lines), : self._size]
 
 
-class _Core:
-    """Convolves along the last one or two axes, for each mode of those before them."""
+class _Lines:
+    """Convolves along the last axis of [line, point], with a multiplier [line, mode]."""
 
-    def __init__(self, axes: Sequence[PaddedAxis], outer: tuple[int, ...]) -> None:
-        padded = [axis.padded for axis in axes]
-        self._sizes, self._count = [axis.size for axis in axes], math.prod(outer)
-        self.multiplier = np.empty((*outer, *padded))
-        self._batch = batch = max(1, min(_CACHED // math.prod(padded), self._count))
-        shape = (batch, *self._sizes[:-1], padded[-1])
-        self._padded, self._result = _zeros(*shape), _zeros(*shape)
-        self._spectrum = _zeros(batch, *padded[:-1], padded[-1] + _SKEW)[..., : padded[-1]]
-        rows = self._spectrum[(slice(None), *map(slice, self._sizes[:-1]))]
-        self._forward = [_plan(self._padded, rows, len(axes), "FORWARD")]
-        self._backward = [_plan(rows, self._result, len(axes), "BACKWARD")]
-        if len(axes) == 2:
-            self._forward.append(_plan(self._spectrum, self._spectrum, 1, "FORWARD"))
-            self._backward.insert(0, _plan(self._spectrum, self._spectrum, 1, "BACKWARD"))
+    def __init__(self, axis: PaddedAxis, count: int) -> None:
+        pieces = -(-count * axis.padded // _CACHED)
+        self._batch = batch = -(-count // pieces) if count else 1
+        padded, self._spectrum, result = (_zeros(batch, axis.padded) for _ in range(3))
+        self._forward = _plan(padded, self._spectrum, 1, "FORWARD")
+        self._backward = _plan(self._spectrum, result, 1, "BACKWARD")
+        self._entry, self._exit = padded[:, : axis.size], result[:, : axis.size]
 
-    def apply(self, values: np.ndarray) -> None:
-        sizes, spectrum = self._sizes, self._spectrum
-        values = values.reshape(self._count, *sizes)
-        multiplier = self.multiplier.reshape(self._count, *spectrum.shape[1:])
-        for at in range(0, self._count, self._batch):
-            part = values[at : at + self._batch]
-            self._padded[: len(part), ..., : sizes[-1]] = part
-            if len(sizes) == 2:
-                spectrum[:, sizes[0] :] = 0
-            for transform in self._forward:
-                transform()
-            spectrum[: len(part)] *= multiplier[at : at + self._batch]
-            for transform in self._backward:
-                transform()
-            part[...] = self._result[: len(part), ..., : sizes[-1]]
+    def apply(self, values: np.ndarray, multiplier: np.ndarray) -> None:
+        for at in range(0, len(values), self._batch):
+            lines = values[at : at + self._batch]
+            self._entry[: len(lines)] = lines
+            self._forward()
+            self._spectrum[: len(lines)] *= multiplier[at : at + self._batch]
+            self._backward()
+            lines[...] = self._exit[: len(lines)]
+
+
+class _Planes:
+    """Convolves along the last two axes of [plane, x, y], with a multiplier [plane, ky, kx]."""
+
+    def __init__(self, x: PaddedAxis, y: PaddedAxis, count: int) -> None:
+        self._batch = batch = max(1, min(_CACHED // (x.size * y.padded), count))
+        padded, result = (_zeros(batch, x.size, y.padded) for _ in range(2))
+        rolled = _zeros(batch, y.padded, x.size + _SKEW)[..., : x.size]
+        self._forward = _plan(padded, rolled.swapaxes(1, 2), 2, "FORWARD")
+        self._backward = _plan(rolled.swapaxes(1, 2), result, 2, "BACKWARD")
+        self._entry, self._exit = padded[..., : y.size], result[..., : y.size]
+        self._rolled = rolled.reshape(batch * y.padded, x.size)
+        self._lines = _Lines(x, len(self._rolled))
+
+    def apply(self, values: np.ndarray, multiplier: np.ndarray) -> None:
+        for at in range(0, len(values), self._batch):
+            planes = values[at : at + self._batch]
+            factors = multiplier[at : at + self._batch].reshape(-1, multiplier.shape[-1])
+            self._entry[: len(planes)] = planes
+            self._forward()
+            self._lines.apply(self._rolled[: len(factors)], factors)
+            self._backward()
+            planes[...] = self._exit[: len(planes)]
