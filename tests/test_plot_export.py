@@ -15,7 +15,9 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
 from parsob.cli import make_parser
 from parsob.errors import InputError
+from parsob.mesh import Mesh
 from parsob.report import export, plot
+from parsob.report.smooth import SmoothView, finer, on_finer
 from parsob.report.thomas_fermi import thomas_fermi
 from parsob.report.view import View
 from parsob.storage.result import Result, open_result
@@ -176,6 +178,45 @@ def test_column_densities_hold_all_atoms_where_they_are(folder):
         assert mean == pytest.approx(centre[ax.get_xlabel()[0]], abs=0.01)
 
 
+def test_the_field_is_drawn_between_the_points(folder):
+    """The grid has two points to a width of this Gaussian."""
+    with open_result(folder / "aside.h5") as result:
+        along_x, _, image = plot.result_figure(result, ["cuts", "images"], "5.2,-4.25").axes[::2]
+    x, density = along_x.lines[0].get_data()
+    assert len(x) >= 400
+    np.testing.assert_allclose(density, np.exp(-((x - 5) ** 2) - 0.25**2) / np.pi, atol=3e-4)
+    values = image.images[0].get_array()
+    assert abs(np.diff(values)).max() < 0.05 * values.max()
+
+
+def test_stored_potentials_and_column_densities_are_interpolated(folder):
+    with open_result(folder / "line.h5") as result:
+        view = SmoothView(result)
+        inside = view.axes[0] < 7.75
+        np.testing.assert_allclose(
+            view.cuts()[0].potential[0, inside], view.axes[0][inside] ** 2 / 2, atol=1e-10
+        )
+    with open_result(folder / "solid.h5") as result:
+        view = SmoothView(result)
+        column = view.column_densities()[1][0]
+    assert column.sum() * view.mesh.spacing[0] * view.mesh.spacing[2] == pytest.approx(100, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "field"),
+    [
+        ("wall", lambda x: np.sin(1.5 * np.pi * (x + 1))),
+        ("periodic", lambda x: np.exp(2j * np.pi * x)),
+        ("natural", lambda x: np.cos(1.5 * np.pi * (x + 17 / 16))),
+    ],
+)
+def test_interpolation_knows_each_boundary(boundary, field):
+    mesh = Mesh((16,), (1.0,), (0.0,), (boundary,))
+    np.testing.assert_allclose(
+        on_finer(field(mesh.axes[0]), mesh), field(finer(mesh).axes[0]), atol=1e-5
+    )
+
+
 def test_vortices_are_marked_on_density_and_phase_in_micrometres(folder):
     with open_result(folder / "vortex.h5") as result:
         density, phase = drawn(list(plot.image_panels(View(result))))
@@ -193,7 +234,7 @@ def test_the_thomas_fermi_profile_is_the_closed_form(folder):
     np.testing.assert_allclose(profile, np.maximum(mu - view.axes[0] ** 2 / 2, 0), atol=0.01)
 
 
-def test_cuts_read_only_lines(folder, monkeypatch):
+def test_cuts_read_only_the_lines_around_them(folder, monkeypatch):
     sizes, read = [], Result.read
 
     def counted(*args):
@@ -202,7 +243,7 @@ def test_cuts_read_only_lines(folder, monkeypatch):
 
     monkeypatch.setattr(Result, "read", counted)
     command("plot", folder / "solid.h5", "--only", "cuts", "-o", folder / "cuts.svg")
-    assert sizes == [24, 20, 15]
+    assert sizes == [24 * 12, 20 * 12, 15]  # z = 0 lies between the points
 
 
 def test_cuts_find_a_cloud_away_from_the_axes(folder):

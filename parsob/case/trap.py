@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from parsob.inputs.tables.formats import TrapFile
 
 _KEY = "trap.potential"
+FILE_KEYS = ("file", "file_digest")
 
 
 def read_sources(

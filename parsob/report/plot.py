@@ -13,6 +13,7 @@ from parsob.errors import InputError
 from parsob.inputs.messages import expected
 from parsob.inputs.units.quantity import PLANCK
 from parsob.mesh import AXIS_NAMES
+from parsob.report.plot_spin import texture_panels
 from parsob.report.plot_style import (
     Panel,
     density_unit,
@@ -21,6 +22,7 @@ from parsob.report.plot_style import (
     length_unit,
     literal,
 )
+from parsob.report.smooth import SmoothView
 from parsob.report.table import grid_text, with_uncertainty
 from parsob.report.thomas_fermi import thomas_fermi
 from parsob.report.view import Cut, View
@@ -41,7 +43,7 @@ _EMPTY = 1e-3  # of the peak density: below it the phase is noise
 # returns nothing for a result that has none of its kind.
 PANELS: dict[str, Callable[[View, str | None], Iterable[Panel]]] = {
     "cuts": lambda view, through: cut_panels(view, through),
-    "images": lambda view, _: image_panels(view),
+    "images": lambda view, _: [*image_panels(view), *texture_panels(view)],
     "history": lambda view, _: history_panels(view),
 }
 
@@ -53,7 +55,7 @@ def result_figure(
     kinds = [str(kind).lower() for kind in ([only] if isinstance(only, str) else only or PANELS)]
     if unknown := [kind for kind in kinds if kind not in PANELS]:
         raise expected("--only", f"one of {', '.join(PANELS)}", unknown[0])
-    view = View(result)
+    view = SmoothView(result)
     panels = [p for kind, maker in PANELS.items() if kind in kinds for p in maker(view, through)]
     if not panels:
         reason = "is 1D, so it has" if kinds == ["images"] else "has"
@@ -79,7 +81,8 @@ def title(view: View) -> str:
 def cut_panels(view: View, through: str | None) -> list[Panel]:
     cuts = view.cuts(through)
     profiles = thomas_fermi(view, cuts) or [None] * len(cuts)
-    top = max((np.abs(cut.psi) ** 2).max() for cut in cuts)
+    combined = np.sum if "populations" in view.result.summary else np.max
+    top = max(combined(np.abs(cut.psi) ** 2, axis=0).max() for cut in cuts)
     # A profile far above the density is no approximation, and must not flatten it.
     top = min(max([top, *(p.max() for p in profiles if p is not None)]), 2 * top)
     return [partial(_cut, view, cut, p, top) for cut, p in zip(cuts, profiles, strict=True)]
@@ -90,8 +93,11 @@ def _cut(view: View, cut: Cut, profile: np.ndarray | None, top: float, ax: Axes)
     length, density = length_unit(units), density_unit(units, view.dimension)
     x = view.axes[cut.axis] * length.factor
     for j, psi in enumerate(cut.psi):
-        label = f"component {j + 1}" if mixture else "density"
+        label = view.name(j) if mixture else "density"
         ax.plot(x, np.abs(psi) ** 2 * density.factor, color=f"C{j}", label=label)
+    if "populations" in view.result.summary:
+        total = (np.abs(cut.psi) ** 2).sum(axis=0) * density.factor
+        ax.plot(x, total, color="black", linewidth=1, label="total", zorder=1.9)
     for j, values in enumerate([] if profile is None else profile):
         style = {"color": f"C{j}" if mixture else "C1", "label": None if j else "Thomas-Fermi"}
         ax.plot(x, values * density.factor, "--", linewidth=1, **style)
@@ -102,6 +108,7 @@ def _cut(view: View, cut: Cut, profile: np.ndarray | None, top: float, ax: Axes)
     ax.set_title(f"Cut along {AXIS_NAMES[cut.axis]}{_place(view, cut.block)}")
     if cut.potential is not None and np.isfinite(cut.potential).any():
         _potential(view, x, cut.potential, ax)
+    ax.ticklabel_format(axis="x", useOffset=False)
     if cut.axis == 0:
         ax.legend(loc="upper center", ncol=3, framealpha=0.9, columnspacing=1, handlelength=1.6)
 
@@ -126,7 +133,7 @@ def _potential(view: View, x: np.ndarray, potential: np.ndarray, ax: Axes) -> No
 def _place(view: View, block: Block) -> str:
     length = length_unit(view.result.units)
     fixed = [
-        f"{name} = {0 if abs(at[0]) < 1e-9 * h else at[0] * length.factor:.3g}"
+        f"{name} = {0 if abs(at[0]) < 1e-9 * h else at[0] * length.factor:.4g}"
         for name, at, h in zip(AXIS_NAMES, view.coordinates(block), view.mesh.spacing, strict=False)
         if len(at) == 1
     ]
@@ -134,7 +141,7 @@ def _place(view: View, block: Block) -> str:
 
 
 def image_panels(view: View) -> Iterator[Panel]:
-    """Column densities in 3D; the density in 2D; and with rotation, the plane z = 0."""
+    """Column densities in 3D; the density in 2D; and with rotation, a plane across z."""
     if view.dimension == 3:
         columns, block = view.column_densities(), whole(view.mesh.points)
         for j, along in itertools.product(view.components, (2, 1, 0)):
@@ -142,7 +149,7 @@ def image_panels(view: View) -> Iterator[Panel]:
             heading = _of(view, j, f"Seen along {AXIS_NAMES[along]}")
             yield partial(_density, view, block, axes, columns[along][j], heading, None)
     if view.dimension == 2 or view.is_complex:
-        z = view.nearest([0.0] * view.dimension)[2:]
+        z = view.nearest(_plane(view))[2:]
         block = (*view.thinned(_PIXELS, 2), *(slice(n, n + 1) for n in z))
         for j, psi in enumerate(view.psi(block)):
             psi, place = psi.reshape(psi.shape[:2]), _place(view, block)
@@ -152,8 +159,15 @@ def image_panels(view: View) -> Iterator[Panel]:
                 yield partial(_phase, view, block, psi, _of(view, j, f"Phase{place}"), j)
 
 
+def _plane(view: View) -> list[float]:
+    """A point at z = 0, unless the cloud is elsewhere, as under gravity."""
+    summary = view.result.summary
+    centre, width = (summary.get(name, [0.0])[-1] or 0.0 for name in ("center_of_mass", "width"))
+    return [centre if abs(centre) > width / 2 else 0.0] * view.dimension
+
+
 def _of(view: View, j: int, heading: str) -> str:
-    return f"{heading}, component {j + 1}" if view.result.mixture else heading
+    return f"{heading}, {view.name(j)}" if view.result.mixture else heading
 
 
 def _density(

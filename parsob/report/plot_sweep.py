@@ -15,6 +15,7 @@ from parsob.errors import InputError
 from parsob.inputs.messages import show, suggestion
 from parsob.report.plot_style import draw, literal
 from parsob.report.sweep_table import SweepTable
+from parsob.report.table import spin_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +24,27 @@ if TYPE_CHECKING:
 _PANELS = (
     {"physical.chemical_potential_hz": "μ/h (Hz)", "chemical_potential": "μ (ħω)"},
     {"physical.energy_per_particle_hz": "E/Nh (Hz)", "energy_per_particle": "E/N (ħω)"},
-    {"physical.rms_um": "rms size (µm)", "rms": "rms size, in √(ħ/mω)"},
+    {
+        "physical.width_um": "rms size (µm)",
+        "physical.rms_um": "rms size about the origin (µm)",
+        "width": "rms size, in √(ħ/mω)",
+        "rms": "rms size about the origin, in √(ħ/mω)",
+    },
     {"physical.peak_density_cm3": "peak density (cm⁻³)", "peak_density": "peak density (scaled)"},
     {"angular_momentum": "angular momentum per particle (ħ)"},
     {"vortices": "vortices"},
+    {"physical.trap_depth_nk": "trap depth (nK)", "trap_depth": "trap depth (ħω)"},
+    {"droplets": "droplets"},
+    {"superfluid_fraction_bound": "superfluid fraction, at most"},
+    {"populations": "populations"},
+    {
+        "physical.modes.frequencies_hz": "mode frequencies (Hz)",
+        "modes.frequencies": "mode frequencies (ω)",
+    },
+    {
+        "physical.modes.growth_rates_per_s": "growth rates (1/s)",
+        "modes.growth_rates": "growth rates (ω)",
+    },
 )
 _LABELS = {field: label for panel in _PANELS for field, label in panel.items()}
 
@@ -77,8 +95,10 @@ def _panel(table: SweepTable, field: str, ax: Axes) -> None:
         ax.set_xticks(x, [literal(text) for text in texts], rotation=20, ha="right")
         ax.set_xlabel(literal(table.key))
     order, curves = np.argsort(x), _curves(table, field)
-    for name, values in curves.items():
-        label = f"component {name}" if name.isdigit() else literal(name)
+    spins = spin_labels(len(curves))
+    for n, (name, values) in enumerate(curves.items()):
+        label = f"{'mode' if 'modes.' in field else 'component'} {name}"
+        label = spins[n] if field == "populations" else label if name.isdigit() else literal(name)
         ax.plot(x[order], values[order], "o-", markersize=4, label=label)
     for at in x[~converged & np.isfinite(x)]:
         ax.axvline(at, color="red", linestyle=":", linewidth=1)

@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from parsob.case import Case, load_case
+from parsob.case.trap import FILE_KEYS
 from parsob.errors import InputError
 from parsob.mesh import AXIS_NAMES
+from parsob.report.table import spin_labels
 from parsob.runtime.blocks import slabs, whole
 from parsob.solution import Block
 from parsob.storage.result import Result
 
 Index = tuple[int, ...]
+_LATER = ("solver", "modes", "evolve")  # sections that leave the energy as it is
 _MISSED = 0.05  # of the peak density: cuts that stay below it have missed the cloud
 
 
@@ -35,15 +38,25 @@ class View:
         self.dimension = len(self.axes)
         self.components = range(result.components)
         self.is_complex = result.psi.dtype.kind == "c"
-        # A checkpoint on a coarse grid cannot hold an array that belongs to the fine one.
-        self.has_potential = result.potential is not None or "file" not in result.document["trap"]
 
     @functools.cached_property
     def case(self) -> Case:
-        """The stored case, less what it took from other files."""
-        document = self.result.document
-        trap = {key: value for key, value in document["trap"].items() if key != "file"}
-        return load_case({**document, "trap": trap, "solver": {}})
+        """The problem of the stored psi, less what it took from other files."""
+        document = {k: v for k, v in self.result.document.items() if k not in _LATER}
+        trap = {key: value for key, value in document["trap"].items() if key not in FILE_KEYS}
+        return load_case({**document, "trap": trap})
+
+    @property
+    def has_potential(self) -> bool:
+        """A checkpoint on a coarse grid cannot hold an array that belongs to the fine one."""
+        if self.result.potential is not None:
+            return True
+        return "file" not in self.result.document["trap"] and self.case.self_contained
+
+    def name(self, component: int) -> str:
+        if "populations" in self.result.summary:
+            return spin_labels(len(self.components))[component]
+        return f"component {component + 1}"
 
     def psi(self, block: Block) -> np.ndarray:
         return np.stack([self.result.read("psi", j, block) for j in self.components])
@@ -74,12 +87,12 @@ class View:
     def cuts(self, through: str | None = None) -> list[Cut]:
         """Through "X,Y,Z" or "peak"; by default through the origin if that finds the cloud."""
         if through is not None:
-            return self._cuts(self._peak() if through == "peak" else self._named(through))
+            return self._cuts(self.peak() if through == "peak" else self._named(through))
         box = zip(self.mesh.center, self.mesh.half_width, strict=True)
         cuts = self._cuts(self.nearest([0.0 if abs(c) < w else c for c, w in box]))
         seen = max((np.abs(cut.psi) ** 2).sum(axis=0).max() for cut in cuts)
         peak = np.nanmax(np.array([0, *np.ravel(self.result.summary.get("peak_density"))], float))
-        return self._cuts(self._peak()) if seen < _MISSED * peak else cuts
+        return self._cuts(self.peak()) if seen < _MISSED * peak else cuts
 
     def column_densities(self) -> list[np.ndarray]:
         """In 3D, the density integrated along x, along y and along z."""
@@ -101,7 +114,7 @@ class View:
             cuts.append(Cut(axis, block, self.psi(block).reshape(-1, count), potential))
         return cuts
 
-    def _peak(self) -> Index:
+    def peak(self) -> Index:
         highest, index = -1.0, (0,) * self.dimension
         for slab in slabs(whole(self.mesh.points)):
             total = self.density(slab).sum(axis=0)
