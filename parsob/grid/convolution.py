@@ -34,6 +34,9 @@ class Kernel(Protocol):
     ) -> None:
         """At a tensor product of modes."""
 
+    def is_even(self, axis: int) -> bool:
+        """Under a reflection of this axis alone."""
+
     def on_line(
         self, axis: PaddedAxis, modes: np.ndarray, cells: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -101,13 +104,10 @@ class Convolution(Owner):
             self._order = [self._order[-1], *self._order[:-1]]
         self._block = self._move(block, sizes, range(len(axes) - inner, len(axes)), complex)
         self._order[-inner:] = range(inner - 1, -1, -1)  # the multiplier's axes
-        outer = shape_of(self._block)[:-inner]
-        count, padded = math.prod(outer), [axis.padded for axis in axes[inner - 1 :: -1]]
+        count = math.prod(shape_of(self._block)[:-inner])
+        self._core_shape = (count, *sizes[-inner:])
         with together(comm):
             self._core = _Planes(axes[0], axes[1], count) if inner == 2 else _Lines(axes[0], count)
-            self._multiplier = np.empty((*outer, *padded))
-        self._factors = self._multiplier.reshape(count, *padded)
-        self._core_shape = (count, *sizes[-inner:])
         self.set_kernel(kernel)
 
     def _move(self, block: Block, sizes: list[int], whole: Sequence[int], dtype: type) -> Block:
@@ -123,14 +123,17 @@ class Convolution(Owner):
         """`spacings` are those of a box that has stretched."""
         if spacings is not None:
             self.axes = stretched(self.axes, spacings)
-        multiplier, outer = self._multiplier, len(self._rolls)
+        outer, back = len(self._rolls), np.argsort(self._order)
         modes = [np.arange(part.start, part.stop) for part in self._block[:outer]]
-        modes += [np.arange(n) for n in multiplier.shape[outer:]]
-        back = np.argsort(self._order)
+        for a in self._order[outer:]:
+            folded = isinstance(self._core, _Planes) and kernel.is_even(a)
+            modes.append(np.arange(self.axes[a].padded // 2 + 1 if folded else self.axes[a].padded))
         with together(self.comm):
+            multiplier = np.empty([each.size for each in modes])
             if multiplier.size:
                 kernel.transform(self.axes, [modes[a] for a in back], multiplier.transpose(back))
                 multiplier /= math.prod(axis.padded for axis in self.axes)
+        self._factors = multiplier.reshape(self._core_shape[0], *multiplier.shape[outer:])
 
     def __call__(self, density: np.ndarray, out: np.ndarray) -> None:
         """Both are C-contiguous, and they may be one array."""
@@ -241,7 +244,10 @@ class _Lines:
 
 
 class _Planes:
-    """Convolves along the last two axes of [plane, x, y], with a multiplier [plane, ky, kx]."""
+    """Convolves along the last two axes of [plane, x, y], with a multiplier [plane, ky, kx].
+
+    Along an axis in which the multiplier is even, it may leave out the negative modes.
+    """
 
     def __init__(self, x: PaddedAxis, y: PaddedAxis, count: int) -> None:
         self._batch = batch = max(1, min(_CACHED // (x.size * y.padded), count))
@@ -252,13 +258,21 @@ class _Planes:
         self._entry, self._exit = padded[..., : y.size], result[..., : y.size]
         self._rolled = rolled.reshape(batch * y.padded, x.size)
         self._lines = _Lines(x, len(self._rolled))
+        self._whole = np.empty((batch, y.padded, x.padded))
 
     def apply(self, values: np.ndarray, multiplier: np.ndarray) -> None:
         for at in range(0, len(values), self._batch):
             planes = values[at : at + self._batch]
-            factors = multiplier[at : at + self._batch].reshape(-1, multiplier.shape[-1])
+            factors = self._unfolded(multiplier[at : at + self._batch])
             self._entry[: len(planes)] = planes
             self._forward()
             self._lines.apply(self._rolled[: len(factors)], factors)
             self._backward()
             planes[...] = self._exit[: len(planes)]
+
+    def _unfolded(self, multiplier: np.ndarray) -> np.ndarray:
+        whole, (_, rows, columns) = self._whole[: len(multiplier)], multiplier.shape
+        whole[:, :rows, :columns] = multiplier
+        whole[:, :rows, columns:] = multiplier[:, :, whole.shape[2] - columns : 0 : -1]
+        whole[:, rows:] = whole[:, whole.shape[1] - rows : 0 : -1]
+        return whole.reshape(-1, whole.shape[2])

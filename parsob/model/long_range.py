@@ -15,7 +15,7 @@ from parsob.terms.term import Term
 
 
 class _Workshop(Owner):
-    """The convolution and its scratch array, shared by all grids that differ by a shift at most.
+    """The convolution and its scratch arrays, shared by all grids that differ by a shift at most.
 
     Its users are counted, since a garbage collector would not free it on all ranks at once.
     """
@@ -23,7 +23,8 @@ class _Workshop(Owner):
     _open: ClassVar[dict[Hashable, _Workshop]] = {}
 
     def __init__(self, term: Term, grid: Grid, count: int, key: Hashable) -> None:
-        self.convolve, self.scratch = self.keep(term.convolution(grid)), grid.empty(count)
+        self.convolve = self.keep(term.convolution(grid))
+        self.scratch, self.response = grid.empty(2, count)
         self._comm, self._key, self._users = grid.comm, key, 0  # the comm's id is in the key
 
     @classmethod
@@ -47,10 +48,11 @@ class LongRange(Owner):
 
     def __init__(self, term: Term, grid: Grid) -> None:
         self._coupling = np.array(term.long_range_coupling())
+        self._grid = grid
         self._active = self._coupling.any(axis=0)
         count = len(self._coupling)
         self._shop = self.keep(_Workshop.enter(term, grid, count))
-        self.field, self.response = grid.empty(count), grid.empty(count)
+        self.field, self.response = grid.empty(count), self._shop.response
         self._own = np.zeros((count, count))  # this rank's part of ∫ n_j (K * n_k)
 
     def set_field(self, model: native.Model, u: PETSc.Vec) -> None:
@@ -84,6 +86,10 @@ class LongRange(Owner):
                 gram[a, :, b] = _rows(row) @ _rows(smeared).T
                 gram[b, :, a] = gram[a, :, b].T
         return (gram * self._coupling[:, None, :]).reshape(3 * count, 3 * count)
+
+    def lowest_field(self) -> np.ndarray:
+        """Collective: by component, and never above 0."""
+        return -self._grid.max(-_rows(self.field).min(axis=1, initial=0))
 
     def _smear(self, densities: np.ndarray, out: np.ndarray) -> None:
         for active, density, smeared in zip(self._active, densities, out, strict=True):

@@ -58,6 +58,10 @@ class DipolarKernel:
         if dimension == 3 and all(axis.periodic for axis in axes):
             out[np.ix_(*(each == 0 for each in signed))] = 0
 
+    def is_even(self, axis: int) -> bool:
+        d = self.direction[: 3 - len(self.tight)]
+        return not d[axis] or np.count_nonzero(d) == 1
+
     def on_line(
         self, axis: PaddedAxis, modes: np.ndarray, cells: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -103,14 +107,13 @@ class DipolarKernel:
 
     def of_gaussian(self, widths: np.ndarray) -> np.ndarray:
         """∫ n (K * n) for a density ∝ exp(-Σ (x / width)²) of one atom; widths is [..., axis]."""
-        from scipy.special import elliprd
-
-        every = [*np.moveaxis(widths, -1, 0), *self.tight]
-        cosine = sum(
-            d * d * elliprd(every[a - 2] ** 2, every[a - 1] ** 2, every[a] ** 2)
-            for a, d in enumerate(self.direction)
-        )
-        return (math.prod(every) * cosine - 1) / (math.sqrt(2 * math.pi) * widths).prod(axis=-1)
+        every = np.stack(np.broadcast_arrays(*np.moveaxis(widths, -1, 0), *self.tight), axis=-1)
+        squares = (every / every.max(axis=-1, keepdims=True)) ** 2
+        s, weight = _quadrature(squares.min(initial=1) / 2, 1.0)
+        spread = squares[..., None, :] + 2 * s[:, None]
+        mean = np.sqrt((squares[..., None, :] / spread).prod(axis=-1))
+        cosine = mean * ((1 / spread) @ np.square(self.direction)) @ weight
+        return (3 * cosine - 1) / (math.sqrt(2 * math.pi) * widths).prod(axis=-1)
 
 
 def _quadrature(low: float, high: float) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,9 @@ MOMENTS |= dict.fromkeys(("Ca", "Sr", "Yb"), 0.0)
 ALKALIS = ("H", "Li", "Na", "K", "Rb", "Cs")
 MOMENTS |= dict.fromkeys(ALKALIS, 1.0)
 
-_MOMENT = re.compile(r"(\S+?)\s*\*?\s*(?:((?:mu|[uµμ])_?B|bohr_magnetons?)|J\s*/\s*T)")
+_MOMENT = re.compile(
+    r"(\S+?)\s*\*?\s*(?:((?:mu|[uµμ])_?B|bohr_magnetons?)|J\s*/\s*T|joule tesla\^-1)"
+)
 
 
 def element(species: str) -> str:
