@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from parsob.inputs.types import Function
 from parsob.inputs.units.scales import seconds
 
 KEYS: dict[str, Any] = {
+    "goal": None,  # "ground"; left out of a stored case, which older versions can then read
     "method": "fast",
     "tolerance": 1e-8,
     "start": "auto",
@@ -39,6 +40,9 @@ class SolverSpec:
     time_limit: float | None
     checkpoint_every: float
     complex_start: bool = False  # the start makes the field complex
+    stationary: bool = False  # the goal is the solution near the start, lowest or not
+    # The case's own formulas, whose nodes and winding a sweep must keep as it replaces `start`.
+    pattern: tuple[Function, ...] | None = None
 
     @property
     def own_start(self) -> bool:
@@ -57,7 +61,7 @@ def read_solver(
 ) -> SolverSpec:
     """Also makes the start fit to be stored. `length` is the unit of a formula's coordinates."""
     limit = table.get("time_limit")
-    return SolverSpec(
+    spec = SolverSpec(
         method=values.choice("solver.method", table["method"], ("fast", "paper")),
         tolerance=values.fraction("solver.tolerance", table["tolerance"]),
         seed=values.integer("solver.seed", table["seed"], 0),
@@ -68,6 +72,29 @@ def read_solver(
         start=_named_start(table, folder, constants)
         or _start_functions(table, dimension, components, constants, length),
     )
+    goal = values.choice("solver.goal", table.get("goal", "ground"), ("ground", "stationary"))
+    return _for_stationary_state(spec, dimension) if goal == "stationary" else spec
+
+
+def _for_stationary_state(spec: SolverSpec, dimension: int) -> SolverSpec:
+    if spec.method == "paper":
+        raise InputError(
+            'solver.method: "paper" only descends, so it cannot reach solver.goal = "stationary"; '
+            'expected "fast"'
+        )
+    if not isinstance(spec.start, tuple):
+        return replace(spec, stationary=True)
+    complex_start = any(_is_complex(function, dimension) for function in spec.start)
+    return replace(spec, stationary=True, pattern=spec.start, complex_start=complex_start)
+
+
+def _is_complex(function: Function, dimension: int) -> bool:
+    import numpy as np
+
+    try:
+        return np.iscomplexobj(function([np.array([0.3, 0.7])] * dimension))
+    except InputError:
+        return False  # the solver reports it, if it fails at points that matter
 
 
 def _named_start(

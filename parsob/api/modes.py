@@ -1,0 +1,98 @@
+"""The Python interface: `modes`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from parsob.api.arguments import Progress, communicator, log_for
+from parsob.api.state import State
+from parsob.bogoliubov import prepare
+from parsob.case import Case, load_case
+from parsob.errors import InputError
+from parsob.inputs.messages import expected
+from parsob.monitor import Monitor
+from parsob.report.summary import completed
+from parsob.runtime.alone import Alone
+from parsob.runtime.blocks import HeldField, hold
+from parsob.runtime.collective import guarded, together
+from parsob.runtime.startup import start_mpi, start_petsc
+from parsob.runtime.threads import one_thread_meanwhile
+from parsob.solution import Checkpoint
+from parsob.storage.stored import potential_to_store
+
+
+def modes(
+    state: State, settings: Mapping[str, Any] | None = None, *, progress: Progress = False
+) -> State:
+    """A new state with the Bogoliubov modes of a converged one, which its `modes` describes.
+
+    All ranks that hold `state` call it together. On an automatic grid the new state may have a
+    wider or a finer one.
+
+    settings: the section [modes], such as {"count": 6}.
+    progress: as for `solve`.
+    """
+    if not isinstance(state, State):
+        raise InputError(f"state: expected a State, got {type(state).__name__}")
+    if isinstance(state._comm, Alone):
+        start_mpi()
+        from mpi4py import MPI
+
+        comm = MPI.COMM_SELF
+    else:
+        comm = communicator(state._comm)
+    with guarded(comm) as work:
+        with together(work):
+            case = _case_of(state, {} if settings is None else settings)
+        start_petsc(comm=work)
+        from parsob.bogoliubov.find import find_modes
+        from parsob.ground.find import find_ground_state
+
+        prepare(case)
+        log, old = log_for(work, progress), state._record
+        monitor = Monitor(work, case.solver, log)
+        searched = {"search": old.summary["search"]} if "search" in old.summary else {}
+        checkpoint = Checkpoint(HeldField(work, state._field), old.history, searched)
+        with one_thread_meanwhile():
+            try:
+                solution = find_ground_state(case, work, monitor, checkpoint=checkpoint)
+                if solution.summary["status"] == "converged":
+                    solution = find_modes(case, work, monitor, solution, old.groups.get("modes"))
+            finally:
+                log.clear()
+        field, summary, document = solution.field, solution.summary, dict(case.document)
+        if summary["status"] == "interrupted":
+            summary["reason"] = monitor.cause
+        if "evolution" in old.summary:
+            summary["evolution"] = old.summary["evolution"]
+            document["evolve"] = old.document["evolve"]
+        others = {name: group for name, group in old.groups.items() if name != "modes"}
+        record = replace(
+            old,
+            summary=completed(summary, case, work, 0.0),
+            document=document,
+            mesh=field.mesh,
+            history=solution.history,
+            progress=solution.progress,
+            groups={**others, **solution.groups},
+        )
+        potential = potential_to_store(work, case, field.mesh)
+        result = State(comm, record, field, hold(work, potential) if potential else None)
+    if result.status != "converged" and comm.rank == 0:
+        warnings.warn(f"{result.status}: {result.reason}", RuntimeWarning, stacklevel=2)
+    return result
+
+
+def _case_of(state: State, settings: Mapping[str, Any]) -> Case:
+    if not isinstance(settings, Mapping):
+        raise expected("modes", 'a dict such as {"count": 6}', settings)
+    document, record = state.case, state._record
+    if "start" in document.pop("evolve", {}):
+        raise InputError("modes: this state is an evolve.start, and not a stationary state")
+    # Modes that were cut short leave a state that has itself converged, and been checked.
+    if record.summary["error_estimate"] is None:
+        raise InputError(f"modes: this state is {state.status}; expected a converged one")
+    return load_case({**document, "modes": dict(settings)})

@@ -1,0 +1,194 @@
+"""The modes on one grid: where the eigensolver starts, and how far up the spectrum it goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from parsob.bogoliubov import may_be_saddle
+from parsob.bogoliubov.descents import find_descents
+from parsob.bogoliubov.linearised import Linearised
+from parsob.bogoliubov.ritz import Ritz
+from parsob.bogoliubov.shapes import carry_rows
+from parsob.bogoliubov.subspace import Subspace, rows_needed
+from parsob.bogoliubov.symmetries import Symmetries, zero_modes
+from parsob.case.modes import ModesSpec
+from parsob.errors import InputError
+from parsob.grid.axis import Axes
+from parsob.grid.grid import Grid
+from parsob.grid.owner import Owner
+from parsob.ground.nested import carry, rungs
+from parsob.ground.run import Run
+from parsob.minimise.iterate import Iterate
+from parsob.minimise.schedule import Goal
+from parsob.model.sampling import resample
+from parsob.runtime.limits import memory_shortage
+
+# A residual e of the state moves a soft mode by up to √e, so it is solved further than usual.
+_POLISHED, _POLISH_STEPS = 1e-11, 60
+_SOFT = 0.1  # of s: the least scale against which the frequencies' errors are measured
+_FAITHFUL = 0.1  # of s: how well a coarser grid must show V, for its modes to be all the modes
+_SURVEYED, _SURVEY_TOLERANCE = 96, 1e-6  # modes searched for an instability beyond those wanted
+
+
+class Shortfall(Exception):
+    """The modes cannot be had, for the reason given. The state itself stands."""
+
+
+class Start(NamedTuple):
+    grid: Grid
+    rows: np.ndarray
+    complete: bool  # no mode can be missing from them
+
+
+class Verdict(NamedTuple):
+    stability: str
+    growth_rate: float  # the largest seen, among the wanted modes or beyond them
+    unsure_above: float | None = None  # modes of negative energy beyond this were not examined
+
+
+def reference(frequencies: np.ndarray, scale: float) -> float:
+    """What tolerances and accuracies of frequencies are relative to."""
+    return max(float(abs(frequencies).max()), _SOFT * scale)
+
+
+def polish(run: Run, state: Iterate) -> None:
+    stiffest = sum(3 / axis.spacing**2 for axis in state.grid.axes) / state.energy.mass.min()
+    tolerance = max(_POLISHED, 1e-15 * stiffest / state.scale)
+    run.minimise(state, Goal(tolerance, finest=False, most_steps=_POLISH_STEPS, silent=True))
+    state.evaluate()
+
+
+@dataclass
+class Eigensolver:
+    run: Run
+    spec: ModesSpec
+    symmetries: Symmetries
+    report: Callable[[Subspace], None]  # after every step; it may raise, to stop
+    descents: int = 0
+    coarser: np.ndarray | None = None  # the frequencies at twice the spacing, if they were found
+
+    def subspace(self, problem: Linearised, count: int) -> Subspace:
+        if reason := self.too_large(problem.grid.points, count):
+            raise Shortfall(
+                f"{count} modes on {problem.grid.points} points {reason}. A lower modes.count "
+                "needs less."
+            )
+        return Subspace(problem, zero_modes(problem, self.symmetries)[1], count, self.descents)
+
+    def too_large(self, points: int, count: int) -> str | None:
+        model = self.run.model
+        rows = rows_needed(count, 1 + model.is_complex, self.descents) + 2 * count
+        return memory_shortage(
+            self.run.comm, 16 * rows * model.wave_functions * points / self.run.comm.size
+        )
+
+    def lowest(self, problem: Linearised, start: Start | None) -> Subspace:
+        count, grid = self.spec.count, problem.grid
+        if count > (available := grid.points * problem.waves - self.symmetries.modes):
+            raise InputError(
+                f"modes.count: this grid has only {available} modes; expected at most that many, "
+                "or more grid.points"
+            )
+        start = start or self._from_coarser_grids(problem)
+        down = self._descents(problem) if may_be_saddle(self.run.case) else problem.rows(0)
+        space = self.subspace(problem, count)
+        carry_rows(grid, down, space)
+        del down
+        self._solve(space, start, self.spec.tolerance)
+        return space
+
+    def on_other_grid(
+        self, work: Owner, source: Subspace, axes: Axes, order: int, tolerance: float
+    ) -> Subspace:
+        """The same modes of the same state. `work` keeps what they need."""
+        problem = self._carried(work, source.problem.state, axes, order)
+        space = self.subspace(problem, source.count)
+        self._solve(space, Start(source.problem.grid, source.rows, True), tolerance)
+        return space
+
+    def verdict(self, space: Subspace, *, survey: bool) -> Verdict:
+        """Each direction in which the energy falls belongs to a mode that grows, or to one whose
+        energy is negative. Once all are accounted for, no higher mode can be unstable.
+        """
+        problem = space.problem
+        most = min(_SURVEYED, problem.grid.points * problem.waves - self.symmetries.modes)
+        while True:
+            found, count = space.found, space.count
+            frequencies = found.frequencies[:count]
+            if growth := float(abs(frequencies.imag).max()):
+                return Verdict("dynamically unstable", growth)
+            if not found.descents:
+                return Verdict("stable", 0.0)
+            if 2 * (found.signs[:count] < 0).sum() >= found.descents:
+                return Verdict("energetically unstable", 0.0)
+            more = min(2 * count + 4, most)
+            if not survey or more <= count or self.too_large(problem.grid.points, more):
+                return Verdict("energetically unstable", 0.0, float(abs(frequencies).max()))
+            start = Start(problem.grid, space.rows, False)
+            space = self.subspace(problem, more)
+            self._solve(space, start, _SURVEY_TOLERANCE)
+
+    def _solve(self, space: Subspace, start: Start | None, tolerance: float) -> None:
+        given = carry_rows(start.grid, start.rows, space) if start else 0
+        if not (start and start.complete):
+            # Fresh noise holds every mode, and must itself converge to the first one not wanted.
+            guards = space.block - space.count * space.problem.rows_per_mode
+            space.add_noise(max(space.block - given, guards), self.run.case.solver.seed + given)
+
+        def allowed(found: Ritz) -> float:
+            scale = space.problem.state.scale
+            return tolerance * reference(found.frequencies[: space.count], scale)
+
+        if not space.converge(allowed, self.spec.max_steps, self.report):
+            raise Shortfall(
+                f"The modes reached modes.max_steps = {self.spec.max_steps} with an error of "
+                f"{space.error:.1e}. Raise modes.max_steps or modes.tolerance; --resume goes on "
+                "from this result."
+            )
+
+    def _descents(self, problem: Linearised) -> np.ndarray:
+        normals, journal = zero_modes(problem, self.symmetries)[1], self.run.journal
+        rows = find_descents(problem, normals, journal.should_stop)
+        journal.poll()
+        if rows is None:
+            raise Shortfall("SLEPc did not find the directions in which this state's energy falls.")
+        self.descents = rows.shape[1]
+        return rows
+
+    def _carried(self, work: Owner, state: Iterate, axes: Axes, order: int = 0) -> Linearised:
+        other = work.keep(carry(self.run, state, self.run.space.grid(axes), order))
+        polish(self.run, other)
+        return work.keep(Linearised(other))
+
+    def _from_coarser_grids(self, problem: Linearised) -> Start | None:
+        """Only for a gas whose short waves are all fast: a coarse grid would hide a roton."""
+        run, start = self.run, None
+        if may_be_saddle(run.case) or not (run.model.is_convex and run.model.stays_within_trap):
+            return None
+        for axes in rungs(problem.grid.axes)[:-1]:
+            with Owner() as work:
+                coarse = self._carried(work, problem.state, axes)
+                if coarse.grid.points < 100 * self.spec.count:
+                    continue
+                space = self.subspace(coarse, self.spec.count)
+                self._solve(space, start, self.spec.tolerance)
+                if all(a.cells < b.cells for a, b in zip(axes, problem.grid.axes, strict=True)):
+                    self.coarser = space.found.frequencies
+                highest = float(space.found.sizes.max())
+                start = Start(coarse.grid, space.rows.copy(), _shows(coarse, problem, highest))
+        return start
+
+
+def _shows(coarse: Linearised, fine: Linearised, frequency: float) -> bool:
+    """Whether the coarse grid has missed no well or barrier that such a mode could reach."""
+    state = fine.state
+    seen, true = resample(coarse.state.energy.potential, fine.grid), state.energy.potential
+    wrong = np.zeros(1)
+    for c, mu in enumerate(state.mu):
+        error = abs(seen.values[c] + (seen.minimum[c] - true.minimum[c]) - true.values[c])
+        wrong[0] = max(wrong[0], error[true.values[c] < mu + frequency].max(initial=0))
+    return bool(fine.grid.max(wrong)[0] < _FAITHFUL * (state.scale + frequency))

@@ -1,0 +1,145 @@
+"""The eigensolver: locally optimal block conjugate gradients on the pair (K, J).
+
+Each step looks for the modes among the last ones, their last change, and their residuals after a
+V-cycle. A block finds every member of a degenerate level, and no linear system is ever solved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parsob.bogoliubov import ritz
+from parsob.bogoliubov.linearised import Linearised
+from parsob.runtime.collective import on_root
+
+_BATCH = 16  # rows of scratch: enough for matrix products to run near the processor's peak
+_COLUMNS = 4096  # of the basis, which then stay in the cache while they are recombined
+_SPARE = 4  # rows for directions of negative energy that turn up unannounced
+# <r, M r> times this bounds a frequency's relative error. The V-cycle underrates smooth errors, and
+# the modes just beyond the block are near.
+_SAFETY = 30
+_SENTRY = 1e-2  # the relative error to which the next mode is found, lest it be a lower one
+
+
+def block_size(count: int) -> int:
+    """Modes beyond those wanted widen the gap that sets the rate of convergence."""
+    return count + max(4, count // 4)
+
+
+def rows_needed(count: int, rows_per_mode: int, descents: int = 0) -> int:
+    """At the most, scratch included."""
+    return 3 * rows_per_mode * block_size(count) + descents + _SPARE + _BATCH
+
+
+class Subspace:
+    """Its basis is orthogonal to `normals`, which keep the zero modes out."""
+
+    found: ritz.Ritz
+    errors: np.ndarray  # of the frequency of each Ritz vector
+
+    def __init__(
+        self, problem: Linearised, normals: np.ndarray, count: int, descents: int = 0
+    ) -> None:
+        self.problem, self.normals, self.count = problem, normals, count
+        self.block = problem.rows_per_mode * block_size(count)
+        self._room = descents + _SPARE
+        self._basis = problem.rows(3 * self.block + self._room)
+        self._scratch = problem.rows(_BATCH)
+        self._small = ritz.Projected(*np.zeros((3, problem.sectors, 0, 0)))
+        self._used = self._old = 0
+        self._moving = np.zeros(0, int)
+        self.steps = 0
+
+    @property
+    def rows(self) -> np.ndarray:
+        """Those that span the modes and the directions of negative energy."""
+        return self._basis[:, : self.found.kept]
+
+    def shrink(self) -> None:
+        """Once it has converged, frees all but `rows`."""
+        self._basis, self._scratch = self.rows.copy(), self.problem.rows(0)
+
+    def vacancy(self, count: int) -> np.ndarray:
+        """Up to `count` rows for the caller to fill and then to `admit`."""
+        return self._basis[:, self._used : self._used + count]
+
+    def admit(self, count: int) -> None:
+        problem, old, used = self.problem, self._used, self._used + count
+        new, basis = self._basis[:, old:used], self._basis[:, :used]
+        problem.project(new, self.normals)
+        small = np.zeros((3, problem.sectors, used, used))
+        small[:, :, :old, :old] = self._small
+        small[0, :, :, old:] = problem.dots(basis, new)
+        for first in range(old, used, _BATCH):
+            batch = slice(first, min(first + _BATCH, used))
+            images = self._scratch[:, : batch.stop - first]
+            for matrix, operator in ((small[1], problem.stiffen), (small[2], problem.turn)):
+                operator(basis[:, batch], images)
+                matrix[:, :, batch] = problem.dots(basis, images)
+        small[:2, :, old:, :old] = small[:2, :, :old, old:].swapaxes(2, 3)
+        small[2, :, old:, :old] = -small[2, ::-1, :old, old:].swapaxes(1, 2)
+        self._small, self._used = ritz.Projected(*small), used
+
+    def add_noise(self, count: int, seed: int) -> None:
+        rows = self.vacancy(count)
+        self.problem.fill_random(rows, seed)
+        self.admit(rows.shape[1])
+
+    def converge(
+        self, allowed: Callable[[ritz.Ritz], float], most: int, report: Callable[[Subspace], None]
+    ) -> bool:
+        """Until each wanted frequency's error is as `allowed`, or for the `most` steps."""
+        for _ in range(most):
+            self._restart()
+            corrections = self._corrections()
+            self.steps += 1
+            report(self)
+            limit, sizes = allowed(self.found), self.found.sizes
+            wanted = self.problem.rows_per_mode * self.count
+            sentry = slice(wanted, wanted + self.problem.rows_per_mode)
+            if self.error <= limit and np.all(self.errors[sentry] <= _SENTRY * sizes[sentry]):
+                return True
+            # A converged vector stays in the basis, and gains from the others' corrections.
+            self._moving = np.flatnonzero(self.errors > limit / 2)
+            for place, row in enumerate(self._moving):
+                if place != row:
+                    corrections[:, place] = corrections[:, row]
+            self.admit(len(self._moving))
+        return False
+
+    @property
+    def error(self) -> float:
+        """Of the worst wanted frequency."""
+        if len(self.found.frequencies) < self.count:
+            return np.inf
+        return float(self.errors[: self.problem.rows_per_mode * self.count].max())
+
+    def _restart(self) -> None:
+        problem = self.problem
+        arguments = (self._small, self.block, problem.noise, self._old, self._moving, self._room)
+        self.found = found = on_root(problem.grid.comm, ritz.solve, *arguments)
+        used = found.basis.shape[1]
+        for first in range(0, problem.length, _COLUMNS):
+            part = self._basis[:, :, first : first + _COLUMNS]
+            part[:, :used] = found.basis @ part[:, : self._used]
+        self._small, self._used, self._old = self._small.on(found.basis), used, found.kept
+
+    def _corrections(self) -> np.ndarray:
+        """The residuals after a V-cycle, in the vacant rows. Sets `errors`."""
+        problem, found = self.problem, self.found
+        residuals = self.vacancy(len(found.sizes))
+        for first in range(0, len(found.sizes), _BATCH):
+            batch = slice(first, first + _BATCH)
+            part = residuals[:, batch]
+            scratch = self._scratch[:, : part.shape[1]]
+            np.matmul(found.vectors[:, batch], self.rows, out=scratch)
+            problem.stiffen(scratch, part)
+            np.matmul(found.partners[:, batch], self.rows, out=scratch)
+            (real, imaginary), (turned_imaginary, turned_real) = map(problem.parts, (part, scratch))
+            real += turned_real
+            imaginary -= turned_imaginary
+        problem.project(residuals, self.normals)
+        self.errors = _SAFETY * found.sizes * abs(problem.soften(residuals)).mean(axis=0)
+        return residuals

@@ -1,0 +1,108 @@
+"""solver.goal = "stationary": the solution of Hu = mu u that the start leads to, lowest or not."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from parsob.case.spec import Case
+from parsob.errors import InputError
+from parsob.grid.owner import Owner
+from parsob.ground.checks.minimum import is_minimum
+from parsob.ground.checks.topology import differences
+from parsob.ground.run import Run
+from parsob.ground.starts import guesses
+from parsob.ground.starts.envelope import relax_envelope
+from parsob.minimise.iterate import Iterate
+from parsob.minimise.schedule import Goal
+from parsob.runtime.blocks import nothing
+from parsob.solution import Checkpoint, StoredField
+
+_CLOSE = 1e-2  # a residual from which Newton needs no help
+_TRIAL = Goal(1e-5, finest=False, most_steps=40, silent=True)
+
+
+def with_field(case: Case, field: StoredField | None) -> Case:
+    """The case with a complex model, if the stationary state is to start from a complex field."""
+    if field is None or not case.solver.stationary or case.model.is_complex:
+        return case
+    if not np.iscomplexobj(field.read(nothing(field.mesh.points))):
+        return case
+    return replace(case, model=replace(case.model, complex_start=True))
+
+
+def approach(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -> Iterate:
+    """A field from which Newton can go on, with the start's nodes and phase."""
+    if run.case.grid.scheme == "paper":
+        raise InputError(
+            'solver.goal: "stationary" does not go with grid.scheme = "paper", whose checkerboard '
+            'states Newton could end on; expected "standard"'
+        )
+    state = run.keep(_as_given(run, checkpoint.field if checkpoint else start))
+    run.journal.report("start", state)
+    if state.residual < _CLOSE:
+        return state
+    # A repulsive gas has one best density for a given phase. Any other may be wanted on a saddle
+    # of the density too, so there Newton has the first try.
+    if not run.model.is_repulsive:
+        with Owner() as work:
+            trial = work.keep(run.iterate(state.grid))
+            state.u.copy(trial.u)
+            trial.settle()
+            if run.minimise(trial, _TRIAL) is None and not differences(state, trial):
+                trial.u.copy(state.u)
+                state.settle()
+                return state
+    relax_envelope(state, run.journal)
+    return state
+
+
+def _as_given(run: Run, field: StoredField | None) -> Iterate:
+    solver = run.case.solver
+    if field is None and not isinstance(solver.start, tuple):
+        raise InputError(
+            'solver.start: solver.goal = "stationary" needs a start near the state that is wanted; '
+            'expected a formula such as "tanh(x) * exp(-x^2 / 8)", or the path of a result'
+        )
+    state = run.keep(run.iterate(run.space.target.grid))
+    if field is not None:
+        guesses.stored(state, field)
+    elif isinstance(solver.start, tuple):
+        guesses.formula(state, solver.start)
+    state.settle()
+    return state
+
+
+def verdict(run: Run, state: Iterate) -> str:
+    """Only where the energy is convex can it be told, with no search, that a state is lowest."""
+    if not run.model.is_convex or differences(state, None):
+        return "no"
+    with run.iterate(state.grid) as copy:  # which the check is free to change
+        state.u.copy(copy.u)
+        copy.settle()
+        lowest = is_minimum(run, copy)
+        run.journal.current = state
+    return "verified" if lowest else "no"
+
+
+def warnings(run: Run, state: Iterate, start: StoredField | None) -> list[str]:
+    """Whether the start's nodes and winding are still there."""
+    solver = run.case.solver
+    # Along a sweep each start is the last point's result, and the formula says what was meant.
+    by_formula = solver.pattern and (start is None or isinstance(solver.start, Path))
+    with run.iterate(state.grid) as meant:
+        if by_formula and solver.pattern:
+            guesses.formula(meant, solver.pattern)
+        elif start is not None:
+            guesses.stored(meant, start)
+        else:
+            return []
+        changes = differences(meant, state)
+    if not changes:
+        return []
+    return [
+        f"Newton's method has left the start's branch: {'; '.join(changes)}. No such stationary "
+        "state may exist here; else try a closer solver.start, or more grid.points."
+    ]
