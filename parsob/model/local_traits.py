@@ -15,8 +15,14 @@ from parsob.inputs.formula.interval import every_value, values
 from parsob.model.convexity import VACUUM, is_convex, is_semidefinite, never_falls
 
 _LADDER = np.geomspace(1e-30, 1e60, 721)  # of total densities: all that a case's numbers can give
+_HUGE = 1e150  # a product of two larger numbers overflows
 _PLACES = 64  # at which a coefficient that varies in space is looked at
-_OVERFLOWING = ("exp", "sinh", "cosh", "^", "*")
+
+
+def _grows(part: Expr) -> bool:
+    """An infinity from it is an overflow, and no pole."""
+    rising_power = part.operation == "^" and (part.operands[1].constant or 1) > 0
+    return rising_power or part.operation in ("exp", "sinh", "cosh")
 
 
 class LocalEnergy:
@@ -102,8 +108,8 @@ class LocalEnergy:
         steps = len(ladder)
         for formula in (self._rest, *self._fields):
             for part, found in every_value(formula, self._variables(n, self._places)).items():
-                if part.operation in _OVERFLOWING and np.ndim(found) == 3:
-                    huge = (abs(found) > 1e290).any(axis=(1, 2)) & (ladder > 1e-20)
+                if _grows(part) and np.ndim(found) == 3:
+                    huge = (abs(found) > _HUGE).any(axis=(1, 2)) & (ladder > 1e-20)
                     steps = min(steps, int(np.argmax(np.append(huge, True))))
         return n[:, :steps], self._places, ladder[:steps]
 
@@ -122,7 +128,7 @@ class LocalEnergy:
                     "expected a formula with a finite value and slope for every n > 0"
                 )
             thin, empty = (self._values(formula, self._mixes * s, None) for s in (VACUUM**0.5, 0))
-            if not np.all(abs(empty) <= 1.5 * abs(thin) + 1e-30):
+            if np.any(abs(empty) > 1.5 * abs(thin) + 1e-30) or np.isinf(empty).any():
                 raise InputError(
                     f"{keys[name]}: is not finite at n = 0, where it has no "
                     f"{'lower' if np.min(empty) < 0 else 'upper'} bound; expected a formula that "

@@ -11,6 +11,7 @@ from parsob.grid.cache import GridCache, interpolate
 from parsob.grid.owner import Owner
 from parsob.grid.traffic import agreed
 from parsob.ground.checks.one_phase import scalar_bound
+from parsob.ground.checks.thinned import thinned
 from parsob.ground.nested import carry, narrowed
 from parsob.ground.run import Run
 from parsob.ground.starts.guesses import fill_random
@@ -41,6 +42,10 @@ def is_minimum(run: Run, state: Iterate) -> bool | None:
     margin = max(MARGIN, 10 * state.residual) * state.measure.scale
     if real and _is_witness(state, margin):
         return True
+    if not convex and (copy := thinned(run, state)) is not None:
+        with copy:  # which must pass with room to spare for its own error
+            if _is_positive(run, copy, -max(10 * copy.residual, 1e-3), None, frozen=False):
+                return True
     # A lower mode of H decays at least as fast as u, so the cloud's window holds it.
     grid = run.space.grid(
         narrowed(run, state, state.grid.axes, 1e-8) if convex else state.grid.axes
@@ -118,7 +123,7 @@ def _finds_witness(run: Run, state: Iterate, margin: np.ndarray) -> bool:
 
 
 def _is_positive(
-    run: Run, state: Iterate, margin: float, way_down: PETSc.Vec, *, frozen: bool
+    run: Run, state: Iterate, margin: float, way_down: PETSc.Vec | None, *, frozen: bool
 ) -> bool | None:
     """Of the Hessian, or if `frozen` of H - mu, up to a margin.
 
