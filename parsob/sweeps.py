@@ -8,7 +8,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -155,6 +155,8 @@ class Sweep:
                 f"Cannot resume from {self.table.path}, whose row for {printable(value)} holds "
                 f"another problem: {difference}. Name another table."
             )
+        if _goal(stored) != _goal(case.document):
+            return False
         if any(stored.get(name) != case.document.get(name) for name in _AFTER_THE_SOLVE):
             return False
         old, new = stored["solver"], case.document["solver"]
@@ -192,11 +194,14 @@ class Sweep:
         tag = hashlib.sha256(to_toml(problem).encode()).hexdigest()[:16]
         continued, fresh = (self._folder / f"{way}-{tag}.h5" for way in ("continued", "fresh"))
         last = self._folder / "last.h5"
-        if not (self._of_solver or _bound_to_start(case)) and on_root(self.comm, last.exists):
+        on_a_branch = _goal(case.document) == "stationary"  # which is to be followed, lowest or not
+        unsolved = "start" in case.document.get("evolve", {})
+        if not (self._of_solver or unsolved) and on_root(self.comm, last.exists):
             with suppress(InputError):  # such as a last state with other components
                 tried[continued] = first = self._run(case, last, continued)
                 if first["status"] == "interrupted" or (
-                    first["status"] == "converged" and first["ground_state"] == "verified"
+                    first["status"] == "converged"
+                    and (on_a_branch or first["ground_state"] == "verified")
                 ):
                     return continued
         tried[fresh] = self._run(case, case.solver.start, fresh)
@@ -245,10 +250,8 @@ class Sweep:
             self.log.say(f"{name}: warning: {warning}")
 
 
-def _bound_to_start(case: Case) -> bool:
-    """Its answer is the state that its own start leads to, lowest or not."""
-    stationary = case.document["solver"].get("goal", "ground") != "ground"
-    return stationary or "start" in case.document.get("evolve", {})
+def _goal(document: Mapping[str, Any]) -> str:
+    return document["solver"].get("goal", "ground")
 
 
 def _beats(continued: Summary, fresh: Summary) -> bool:
