@@ -25,8 +25,8 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
     unknowns = math.prod(planned.points) * case.model.fields
     unknowns *= len(planned.points) if case.grid.scheme == "paper" else 1
     bits, obstacle = limits.index_bits_needed(unknowns), _index_obstacle(unknowns)
-    if obstacle:
-        Log(speaks=True).say(f"warning: {grid_text(planned.points)} points {obstacle}")
+    for note in (*case.notes, *[f"{grid_text(planned.points)} points {obstacle}"] * bool(obstacle)):
+        Log(speaks=True).say(f"warning: {note}")
     if as_json:
         emit_json(
             {
@@ -43,7 +43,7 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
             }
         )
         return 0
-    grid = box_text(planned.points, planned.half_width, case.grid.center)
+    grid = box_text(planned.points, planned.half_width, planned.center)
     idle = f", and {planned.idle_ranks} idle" if planned.idle_ranks else ""
     rows = [
         ("grid", grid + (" (a first choice; the solve may refine it)" * planned.automatic)),

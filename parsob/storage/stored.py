@@ -91,7 +91,8 @@ class SampledPotential:
     mesh: Mesh
 
     def read(self, block: Block) -> np.ndarray:
-        potentials, axes = self.case.model.potentials, self.mesh.axes
+        model, axes = self.case.model, self.mesh.axes
+        potentials = [v for v in model.potentials for _ in range(model.spin_states)]  # as u has
         with together(self.comm):
             values = np.empty((len(potentials), *shape_of(block)))
             for potential, component in zip(potentials, values, strict=True):
