@@ -16,6 +16,7 @@ from parsob.case.scales import read_scales
 from parsob.case.schema import with_defaults
 from parsob.case.spec import Case
 from parsob.case.terms import read_terms
+from parsob.case.trap_file import read_placement
 from parsob.errors import InputError
 from parsob.inputs import values
 from parsob.inputs.formula import sources
@@ -88,6 +89,13 @@ def _meanings(document: dict[str, Any], fallback: int) -> Iterator[tuple[str, An
         "trap.units",
         trap.read_formula_units(table, scales) if formulas or "file" in table else None,
     )
+    place = read_placement(table, scales)
+    yield "trap.pixel_size", place.pixel
+    yield "trap.height", (place.offset, place.energy)
+    yield "trap.file_axes", place.axes
+    yield "trap.file_center", place.center
+    yield "trap.outside", place.outside
+    yield "trap.noise", place.noise
     yield "trap.beams", _numbers(read_beams(table, dimension, count, scales))
     yield "trap.gravity", _numbers(read_gravity(table, dimension, gas.mass, scales))
     yield "trap.transverse", transverse

@@ -41,6 +41,8 @@ FIELDS: tuple[tuple[str, str], ...] = (
     ("modes.frequencies", "hz"),
     ("modes.growth_rates", "per_s"),
     ("modes.error_estimate", "hz"),
+    ("modes.error_estimates", "hz"),
+    ("modes.continuum", "hz"),
 )
 _OWN = ("_um", "_hz", "_nk")  # the fields that are repeated for each component
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.case.beams import read_beams, read_gravity
 from parsob.case.spec import Gas, Trap
+from parsob.case.trap_file import FILE_KEYS as FILE_KEYS
+from parsob.case.trap_file import file_potentials, given_arrays, last_axis, needs_units
+from parsob.case.trap_file import open_file as open_file
 from parsob.errors import InputError
-from parsob.inputs import files, values
+from parsob.inputs import values
 from parsob.inputs.formula import sources
-from parsob.inputs.messages import expected, show
+from parsob.inputs.messages import expected
 from parsob.inputs.types import Function, GridSpec
 from parsob.inputs.units.scales import Scales
 
@@ -19,36 +21,16 @@ if TYPE_CHECKING:
     from parsob.inputs.tables.formats import TrapFile
 
 _KEY = "trap.potential"
-FILE_KEYS = ("file", "file_digest")
 
 
 def read_sources(
     table: dict[str, Any], components: int, constants: dict[str, float]
 ) -> list[sources.Source]:
-    """Each component's formula or function; empty without trap.potential."""
-    if "potential" not in table:
+    """Each component's formula or function; empty without trap.potential, or for an array."""
+    if "potential" not in table or given_arrays(table):
         return []
     given = values.each(_KEY, table["potential"], components, "entry of gas.particles")
     return [sources.read_source(_KEY, item, constants) for item in given]
-
-
-def open_file(table: dict[str, Any], folder: Path | None, components: int) -> TrapFile | None:
-    """Also records the file's absolute path and its digest."""
-    table.pop("file_digest", None)
-    if "file" not in table:
-        return None
-    if not isinstance(table["file"], str) or not table["file"]:
-        raise expected("trap.file", "the path of a .npy, an .h5 or a text file", table["file"])
-
-    from parsob.inputs.tables.formats import open_trap_file
-
-    try:
-        path = files.absolute(table["file"], folder)
-        file = open_trap_file(path, components)
-        table.update(file=str(path), file_digest=file.digest())
-    except InputError as error:
-        raise InputError(f"trap.file: {error}") from None
-    return file
 
 
 def implied_dimension(
@@ -61,7 +43,12 @@ def implied_dimension(
         table.get("beams") or "z" in str(table.get("gravity")).lower()
     ):
         return 3
-    return max(file.dimension if file else 0, sources.implied_dimension(formulas) or 0) or None
+    implied = sources.implied_dimension(formulas) or 0
+    if file is None:
+        return implied or None
+    # A table of x and z stands for a 2D case, unless a formula has the y that it lacks.
+    crossed = implied == file.dimension == 2 and "z" in getattr(file, "axes", ())
+    return 3 if crossed else max(file.dimension, last_axis(table), implied)
 
 
 def read_transverse(table: dict[str, Any], dimension: int, scales: Scales) -> tuple[float, ...]:
@@ -91,7 +78,8 @@ def read_formula_units(table: dict[str, Any], scales: Scales) -> tuple[float, fl
     ):
         return scales.of_formula(table["units"])
     for name in ("potential", "file"):
-        if scales.laboratory and name in table:
+        is_file = name == "file" or sources.is_marker(table.get(name))
+        if scales.laboratory and name in table and (needs_units(table) or not is_file):
             raise InputError(
                 f"trap.units: is missing, so in a case with laboratory units trap.{name} is "
                 'ambiguous; add, say, units = { length = "um", energy = "nK" }'
@@ -122,11 +110,10 @@ def read_trap(
     expressions = [Expression(_KEY, source, length, energy) for source in formulas]
     tables = []
     if file:
-        try:
-            _check_stated_units(file, table, scales)
-            tables = file.potentials(grid, len(gas.mass), length, energy)
-        except InputError as error:
-            raise InputError(f"trap.file: {error}") from None
+        others = formulas or beams[0] or weights[0] or "rotation" in table
+        alone = not others and len(set(frequencies[: max(file.dimension, 2)])) == 1
+        units = length, energy
+        tables = file_potentials(table, file, grid, len(gas.mass), scales, units, alone=alone)
     extent = tables[0].extent if tables else ((-math.inf, math.inf),) * grid.dimension
     potentials = []
     for j, mass in enumerate(gas.mass):
@@ -138,24 +125,10 @@ def read_trap(
         ]
         if any(frequencies):
             terms.append(Harmonic(tuple(mass * w * w for w in frequencies)))
-        potentials.append(TotalPotential(tuple(terms), extent, bool(file and file.points)))
+        potentials.append(TotalPotential(tuple(terms), extent, any(t.on_grid for t in tables)))
     if any(map(callable, formulas)):
         table["potential"] = _with_markers(table["potential"], [*expressions], grid)
     return Trap(tuple(potentials), table.get("box"))
-
-
-def _check_stated_units(file: TrapFile, table: dict[str, Any], scales: Scales) -> None:
-    """A unit in a table's header must be the one that trap.units gives."""
-    for name, unit in file.stated_units if scales.laboratory else ():
-        try:
-            stated = scales.of_formula({**table["units"], name: unit})
-        except InputError:
-            continue  # brackets can hold other things, as in V(x)
-        if not all(map(math.isclose, stated, scales.of_formula(table["units"]))):
-            raise InputError(
-                f"{file.label}: its header gives the {name} in {show(unit)}, but "
-                f"trap.units.{name} is {show(table['units'][name])}; make them agree"
-            )
 
 
 def _with_markers(given: Any, functions: list[Function], grid: GridSpec) -> Any:

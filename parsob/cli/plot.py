@@ -10,7 +10,7 @@ from parsob.report.outputs import THROUGH_HELP, output_path, spare
 from parsob.report.plot_style import SUFFIXES, save
 from parsob.runtime.log import Log
 
-_ONLY_HELP = "draw only the cuts, images or history; repeatable"
+_ONLY_HELP = "draw only the cuts, images, modes or history; repeatable"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Protocol
 if TYPE_CHECKING:
     import numpy as np
 
+    from parsob.inputs.tables.noise import Noise
+
 LEAST_POINTS = 4
 
 
@@ -41,6 +43,10 @@ class Potential(Function, Protocol):
     def jumping(self) -> tuple[Jumping, ...]:
         """The terms of V that may have true discontinuities."""
 
+    @property
+    def noise(self) -> Noise | None:
+        """That of a measured table, if V has one."""
+
 
 @dataclass(frozen=True, eq=False)
 class GivenArray:
@@ -48,6 +54,21 @@ class GivenArray:
 
     values: np.ndarray
     unit: str  # of a pint quantity; otherwise empty
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a file's values lie and what they mean, in scaled units."""
+
+    length: float = 1.0  # of its coordinates
+    energy: float = 1.0  # V is offset + energy × value
+    offset: float = 0.0
+    axes: tuple[str, ...] = ()  # such as ("-y", "x"); empty: as the file has them
+    pixel: tuple[float, ...] = ()  # this and the next: along its axes, in the order x, y, z
+    center: tuple[float, ...] = ()
+    outside: float | None = None
+    noise: str = "auto"
+    alone: bool = False  # the rest of the trap would be the same with the file turned or mirrored
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from parsob.errors import InputError
 from parsob.inputs.messages import expected
 from parsob.inputs.units.quantity import PLANCK
 from parsob.mesh import AXIS_NAMES
+from parsob.report.plot_modes import mode_panels
 from parsob.report.plot_spin import texture_panels
 from parsob.report.plot_style import (
     Panel,
@@ -44,6 +45,7 @@ _EMPTY = 1e-3  # of the peak density: below it the phase is noise
 PANELS: dict[str, Callable[[View, str | None], Iterable[Panel]]] = {
     "cuts": lambda view, through: cut_panels(view, through),
     "images": lambda view, _: [*image_panels(view), *texture_panels(view)],
+    "modes": mode_panels,
     "history": lambda view, _: history_panels(view),
 }
 

@@ -162,6 +162,12 @@ def _sizes(summary: Mapping[str, Any], digits: int) -> Iterator[Row]:
             yield "", text(figures, 1e6 * metres, " µm")
 
 
+def _modes(summary: Mapping[str, Any]) -> Iterable[Row]:
+    from parsob.report.mode_table import mode_rows
+
+    return mode_rows(summary)
+
+
 def _search(summary: Mapping[str, Any]) -> Iterator[Row]:
     tried = [row for row in summary.get("search") or [] if row["energy_per_particle"] is not None]
     tried.sort(key=lambda row: (not row["refined"], row["energy_per_particle"]))
@@ -189,6 +195,7 @@ def _numerics(summary: Mapping[str, Any]) -> Iterator[Row]:
 # In the order of printing. Each yields nothing for a summary that lacks its fields.
 ROW_MAKERS: tuple[Callable[[Mapping[str, Any]], Iterable[Row]], ...] = (
     _physics,
+    _modes,
     _search,
     _numerics,
 )

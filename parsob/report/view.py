@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from parsob.case import Case, load_case
-from parsob.case.trap import FILE_KEYS
+from parsob.case.trap_file import FILE_KEYS
 from parsob.errors import InputError
+from parsob.inputs.formula.sources import is_marker
 from parsob.mesh import AXIS_NAMES
 from parsob.report.table import spin_labels
 from parsob.runtime.blocks import slabs, whole
@@ -44,6 +45,8 @@ class View:
         """The problem of the stored psi, less what it took from other files."""
         document = {k: v for k, v in self.result.document.items() if k not in _LATER}
         trap = {key: value for key, value in document["trap"].items() if key not in FILE_KEYS}
+        if is_marker(trap.get("potential")):  # whose units may have been in the file's keys
+            trap.setdefault("units", {"length": "scaled", "energy": "scaled"})
         return load_case({**document, "trap": trap})
 
     @property

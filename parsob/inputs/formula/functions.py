@@ -124,6 +124,10 @@ class TotalPotential:
     on_grid: bool
 
     @property
+    def noise(self) -> Any:
+        return next(filter(None, (getattr(term, "noise", None) for term in self.terms)), None)
+
+    @property
     def jumping(self) -> tuple[Any, ...]:
         return tuple(term for term in self.terms if getattr(term, "may_jump", False))
 

@@ -13,15 +13,23 @@ from parsob.inputs.formula.parse import RESERVED, Formula, parse
 from parsob.inputs.messages import expected, printable
 from parsob.inputs.numerals import is_decimal, leading_product
 
-# None is a Python function of which a stored case keeps only the marker.
+# None is a Python function or an array, of which a stored case keeps only the marker.
 Source = Formula | Callable[..., Any] | None
 
-_MARKER = "<python function"
+_MARKER, _ARRAY_MARKER = "<python function", "<numpy array"
 
 
 def marker(digest: str = "") -> str:
     """What a stored case holds in place of a Python function."""
     return f"{_MARKER} {digest}".strip() + ">"
+
+
+def array_marker(digest: str) -> str:
+    return f"{_ARRAY_MARKER} {digest}>"
+
+
+def is_marker(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith((_MARKER, _ARRAY_MARKER))
 
 
 def read_constants(table: Any) -> dict[str, float]:
@@ -54,7 +62,7 @@ def read_source(
         value = repr(values.number(key, value))
     if not isinstance(value, str):
         raise expected(key, 'a formula such as "x^2 / 2"', value)
-    if value.startswith(_MARKER):
+    if is_marker(value):
         return None
     return parse(key, value, constants, allow_complex=allow_complex, variables=variables)
 

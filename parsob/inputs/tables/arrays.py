@@ -15,21 +15,64 @@ import numpy as np
 
 from parsob.errors import InputError, ParsobError
 from parsob.inputs import files
-from parsob.inputs.messages import printable
-from parsob.inputs.types import LEAST_POINTS, GridSpec, Potential
+from parsob.inputs.messages import printable, show
+from parsob.inputs.tables.header import role, units_in
+from parsob.inputs.types import LEAST_POINTS, GridSpec, Placement, Potential
 from parsob.mesh import AXIS_NAMES, Mesh
 
 DIGESTED_WHOLE = 2**23  # values; every rank takes the digest, so more are only sampled
 _SLAB = 2**20
 
 
+@contextlib.contextmanager
+def damage_named(label: str) -> Iterator[None]:
+    try:
+        yield
+    except (ParsobError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file can raise almost anything in its library
+        raise InputError(
+            f"{label}: is damaged, cut short or unreadable ({printable(str(error), 200)})"
+        ) from None
+
+
+def open_hdf5(path: Path) -> Any:
+    import h5py
+
+    try:
+        return h5py.File(path, "r", locking=False)  # locks fail on NFS and Lustre
+    except (OSError, ValueError):  # an old HDF5, or the program has the file open already
+        return h5py.File(path, "r")
+
+
+def chosen_name(label: str, paths: Sequence[str], variable: str | None) -> str:
+    """Which of a file's arrays is V. `variable` is trap.file_variable."""
+    names = {path: path.rpartition("/")[2].partition(" (")[0] for path in paths}
+    if variable:
+        found = [path for path in paths if variable.replace(".", "/") in (path, names[path])]
+    else:
+        found = [path for path in paths if names[path].lower() in ("potential", "v")]
+        found = found or [path for path in paths if role(names[path]) == "V"]
+        if not found and "psi" not in paths:
+            found = [path for path in paths if role(names[path]) not in tuple(AXIS_NAMES)]
+    if len(found) != 1:
+        wanted = 'one array named "potential" or "V", or only one, or trap.file_variable'
+        raise InputError(
+            f"{label}: expected {f'one array named {show(variable)}' if variable else wanted}; "
+            f"it has {printable(', '.join(paths), 200) or 'none'}"
+        )
+    return found[0]
+
+
 class ArrayFile:
     """The file is open only while a block is read."""
 
+    key = "trap.file"
     stated_units: Sequence[tuple[str, str]] = ()
+    digested_whole: float = DIGESTED_WHOLE
 
-    def __init__(self, path: Path, components: int) -> None:
-        self.path, self.label = path, files.label(path)
+    def __init__(self, path: Path, components: int, label: str | None = None) -> None:
+        self.path, self.label = path, label or files.label(path)
         self.stamp = self._stamp()
         self.coordinates: dict[str, np.ndarray] = {}
         with self.opened() as array:
@@ -61,20 +104,13 @@ class ArrayFile:
     def opened(self) -> Iterator[Any]:
         if self._stamp() != self.stamp:
             raise InputError(f"{self.label}: was changed or removed during the run")
-        try:
-            with self._open() as array:
-                yield array
-        except (ParsobError, MemoryError):
-            raise
-        except Exception as error:  # a damaged file can raise almost anything in its library
-            raise InputError(
-                f"{self.label}: is damaged, cut short or unreadable ({printable(str(error), 200)})"
-            ) from None
+        with damage_named(self.label), self._open() as array:
+            yield array
 
     def digest(self) -> str:
         """Of the values; for a large file, of some of them and of the time that it was written."""
         digest = hashlib.sha256(repr(self.shape).encode())
-        if math.prod(self.shape) <= DIGESTED_WHOLE:
+        if math.prod(self.shape) <= self.digested_whole:
             step = max(_SLAB // math.prod(self.shape[1:]), 1)
             blocks: list[Any] = [slice(n, n + step) for n in range(0, self.shape[0], step)]
         else:
@@ -86,12 +122,14 @@ class ArrayFile:
                 digest.update(np.ascontiguousarray(array[block], dtype="<f8").tobytes())
         return digest.hexdigest()[:16]
 
-    def potentials(
-        self, grid: GridSpec, components: int, length: float, energy: float
-    ) -> list[Potential]:
-        if grid.half_width is None or grid.center is None:
+    def potentials(self, grid: GridSpec, components: int, place: Placement) -> list[Potential]:
+        length, energy = place.length, place.energy
+        interpolated = f'trap.file_axes = "{AXIS_NAMES[: self.dimension]}", to have it interpolated'
+        if grid.half_width is None or grid.center is None or self.dimension < grid.dimension:
             raise InputError(
-                f"{self.label}: holds V on the case's grid, so grid.half_width must be given"
+                f"{self.label}: holds V on a {self.dimension}D case's grid, so grid.half_width "
+                "must be given; or give "
+                f"{interpolated if self.coordinates else 'trap.pixel_size'}"
             )
         points = grid.points or self.points
         if self.shape not in (points, (components, *points)) or len(points) != grid.dimension:
@@ -107,8 +145,8 @@ class ArrayFile:
                 raise InputError(
                     f"{self.label}: its {name} has {len(given)} points from {given[0]:.7g} to "
                     f"{given[-1]:.7g}, but the grid has {len(axis)} from {axis[0] / length:.7g} to "
-                    f"{axis[-1] / length:.7g}; change grid.half_width and grid.center, or save V "
-                    "as a text table, which is interpolated"
+                    f"{axis[-1] / length:.7g}; change grid.half_width and grid.center, or give "
+                    f"{interpolated}"
                 )
         stacked = self.shape != points
         return [_OnGrid(self, (j,) * stacked, mesh, energy) for j in range(components)]
@@ -125,40 +163,54 @@ class NpyFile(ArrayFile):
         yield np.load(self.path, mmap_mode="r", allow_pickle=False)
 
 
+class HeldArray(ArrayFile):
+    """One that is in memory already."""
+
+    digested_whole = math.inf
+
+    def __init__(self, label: str, values: np.ndarray, components: int) -> None:
+        self.values = values
+        super().__init__(Path(), components, label)
+
+    def _open(self) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext(self.values)
+
+    def _stamp(self) -> None:
+        return None
+
+
 class Hdf5File(ArrayFile):
-    name = ""
+    def __init__(self, path: Path, components: int, variable: str | None) -> None:
+        self.name, self.variable = "", variable
+        super().__init__(path, components)
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[Any]:
-        import h5py
-
-        try:
-            file = h5py.File(self.path, "r", locking=False)  # locks fail on NFS and Lustre
-        except (OSError, ValueError):  # an old HDF5, or the program has the file open already
-            file = h5py.File(self.path, "r")
-        with file:
+        with open_hdf5(self.path) as file:
             self.name = self.name or self._find(file)
             yield file[self.name]
 
     def _find(self, file: Any) -> str:
-        """The dataset of V. Also notes any coordinates that are stored beside it."""
+        """The dataset of V. Also notes any coordinates and units that are stored beside it."""
         paths: list[str] = []
-        file.visititems(lambda path, item: paths.append(path) if hasattr(item, "dtype") else None)
-        names = {path: path.rpartition("/")[2].lower() for path in paths}
-        found = [path for path in paths if names[path] in ("potential", "v")]
-        if not found:
-            found = [p for p in paths if names[p] not in (*AXIS_NAMES, "psi") and file[p].shape]
-        if len(found) != 1 or ("psi" in paths and names[found[0]] not in ("potential", "v")):
-            raise InputError(
-                f'{self.label}: expected one dataset named "potential" or "V", or only one array; '
-                f"it has {printable(', '.join(paths), 200) or 'none'}"
-            )
-        group = found[0].rpartition("/")[0]
+        file.visititems(lambda p, item: paths.append(p) if getattr(item, "shape", None) else None)
+        found = chosen_name(self.label, paths, self.variable)
+        kinds = {found: "energy"}
         for path in paths:
-            beside = path.rpartition("/")[0] == group and names[path] in tuple(AXIS_NAMES)
-            if beside and len(file[path].shape or ()) == 1 and file[path].size:
-                self.coordinates[names[path]] = np.asarray(file[path], dtype=float)
-        return found[0]
+            group, _, name = path.rpartition("/")
+            beside = group == found.rpartition("/")[0] and role(name) in tuple(AXIS_NAMES)
+            if beside and file[path].ndim == 1 and file[path].size:
+                self.coordinates[role(name)] = np.asarray(file[path], dtype=float)
+                kinds[path] = "length"
+        self.stated_units = [(kinds[path], unit) for path in kinds for unit in units_of(file[path])]
+        return found
+
+
+def units_of(dataset: Any) -> list[str]:
+    """Those in an HDF5 dataset's name, and in its attribute `units`."""
+    stated = dataset.attrs.get("units", dataset.attrs.get("unit", ""))
+    stated = stated.decode(errors="replace") if isinstance(stated, bytes) else str(stated)
+    return units_in(dataset.name) + units_in(stated)
 
 
 @dataclass(frozen=True)
@@ -168,6 +220,7 @@ class _OnGrid:
     mesh: Mesh
     energy: float
     jumping = ()
+    noise = None
     on_grid: bool = True
 
     @property
@@ -182,7 +235,7 @@ class _OnGrid:
             with self.file.opened() as array:
                 values = np.array(array[self.component + block], dtype=float, order="C")
         except InputError as error:
-            raise InputError(f"trap.file: {error}") from None
+            raise InputError(f"{self.file.key}: {error}") from None
         if any((np.diff(i) != 1).any() for i in indices):
             values = values[np.ix_(*(i - i.min() for i in indices))]
         if not np.isfinite(values).all():
@@ -190,7 +243,7 @@ class _OnGrid:
             index = [*self.component, *(int(i[n]) for i, n in zip(indices, place, strict=True))]
             pairs = zip(AXIS_NAMES, axes, place, strict=False)
             raise InputError(
-                f"trap.file: {self.file.label}: V is not finite at index {index}, where "
+                f"{self.file.key}: {self.file.label}: V is not finite at index {index}, where "
                 f"{', '.join(f'{name} = {axis[n]:.6g}' for name, axis, n in pairs)}: it is "
                 f"{values[tuple(place)]}; write a hard wall as a large V"
             )

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import collections
 import itertools
+import math
 import re
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from parsob.errors import InputError
 from parsob.inputs.messages import printable, show
+from parsob.inputs.tables.header import Header, find_header, split, units_in
 
 _TYPESET = str.maketrans(
     {"−": "-", "–": "-", "\f": " ", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
@@ -27,27 +29,25 @@ _NUMERAL = re.compile(
     re.IGNORECASE,
 )
 _QUOTED = re.compile(r'"[^"\n]*"')
-_UNIT = re.compile(r"\(([^()]*)\)|\[([^][]*)\]")
-_V_NAMES = ("v", "u", "potential", "energy")
 _MOST_TITLES = 1000
+_MOST_COLUMNS = 4  # x, y, z and V; more without names are a matrix
 
 
 @dataclass(frozen=True)
 class Columns:
     values: np.ndarray  # [row, column], all finite
     lines: np.ndarray  # each row's line in the file
-    units: tuple[str, ...]  # what a header gives in brackets after each name; empty without one
+    units: tuple[list[str], ...] = ()  # those that the lines above each column name
+    axes: str = ""  # the coordinates, if a header names them
+    corner: str | None = None  # of a matrix, if it is blank or a word; `values` has 0 for it
 
-
-class _Header(NamedTuple):
-    line: int
-    separator: str  # empty for spaces
-    wanted: list[int]  # the columns of x, (y, z,) V
-    units: list[str]  # of every column
+    @property
+    def is_matrix(self) -> bool:
+        return self.values.shape[1] > _MOST_COLUMNS
 
 
 def read_columns(text: str, source: str) -> Columns:
-    """The columns x, (y, z,) V, picked by name if a header names them.
+    """The columns x, (y, z,) V, picked by name if a header names them; or a matrix.
 
     Titles, comments and blank rows are passed over; anything else is refused by its line.
     """
@@ -70,7 +70,7 @@ class _Reader:
         raw = text.split("\n")
         lines = _COMMENT.sub("", text).split("\n") if re.search("[#%!/]", text) else raw
         first = next((n for n, line in enumerate(lines) if _starts_with_numbers(line)), len(lines))
-        header = _header(raw[: min(first, _MOST_TITLES)])
+        header = find_header(raw[: min(first, _MOST_TITLES)])
         if header:
             title = lines[header.line]  # joined files repeat it
             lines = ["" if line == title else line for line in lines]
@@ -78,19 +78,37 @@ class _Reader:
         first = next((n for n, line in enumerate(lines) if _is_row(line)), 0)
         if not _is_row(lines[first]):
             raise InputError(f"{self.source}: has no row of numbers; expected columns x, (y, z,) V")
+        corner = None
+        if not header and len(_FIELD.findall(lines[first])) > _MOST_COLUMNS:
+            first, corner = _take_corner(lines, first)
         self.check_titles(lines[:first], header, len(_FIELD.findall(lines[first])))
         body = "\n" * first + "\n".join(lines[first:])
-        values, numbers = self.numbers(self.standard(body, lines[first]).split("\n"))
-        if header and len(header.wanted) == values.shape[1]:
-            return Columns(values, numbers, tuple(header.units[n] for n in header.wanted))
+        rows = self.standard(body, lines[first]).split("\n")
+        top, second = ([*itertools.islice(filter(str.strip, rows), 2), ""])[:2]
+        indexed = not header and len(second.split()) == len(top.split()) + 1
+        if indexed and (len(top.split()) > _MOST_COLUMNS - 1 or _counts_columns(top)):
+            rows[first], corner = f"0 {top}", corner or ""
+        values, numbers = self.numbers(rows)
+        if corner == "" and _counts_columns(top) and len(top.split()) <= _MOST_COLUMNS:
+            return Columns(values[1:, 1:], numbers[1:])
+        width = values.shape[1]
+        if header and len(header.wanted) == width:
+            named = _units(raw[header.line : first], header.width)
+            return Columns(values, numbers, tuple(named[n] for n in header.wanted), header.axes)
         if header and not _COMMENT.match(raw[header.line].lstrip()):
-            count = f"{len(header.wanted)} columns, but the rows have {values.shape[1]}"
-            self.fail(header.line + 1, f"names {count}")
-        return Columns(values, numbers, ())
+            self.fail(
+                header.line + 1, f"names {len(header.wanted)} columns, but the rows have {width}"
+            )
+        if width > _MOST_COLUMNS:
+            return Columns(values, numbers, corner=corner)
+        if not header and _is_pandas_header([row for row in rows if row.strip()], values):
+            values, numbers = values[1:], numbers[1:]
+        titles = [line for line in raw[:first] if _FIELD.search(line)]
+        return Columns(values, numbers, _units(titles[-2:], width))
 
-    def named_cells(self, lines: list[str], header: _Header) -> list[str]:
+    def named_cells(self, lines: list[str], header: Header) -> list[str]:
         """The lines below the header, with the columns x, (y, z,) V alone and in that order."""
-        below, width = lines[header.line + 1 :], len(header.units)
+        below, width = lines[header.line + 1 :], header.width
         if header.wanted == list(range(width)):
             return below
         for n, line in enumerate(below):
@@ -106,7 +124,7 @@ class _Reader:
             below[n] = ",".join(f'"{cells[column]}"' for column in header.wanted)
         return below
 
-    def check_titles(self, lines: list[str], header: _Header | None, width: int) -> None:
+    def check_titles(self, lines: list[str], header: Header | None, width: int) -> None:
         """A damaged first row must not pass for a title."""
         for n, line in enumerate(lines):
             numeric = [bool(_NUMERAL.fullmatch(field)) for field in _FIELD.findall(line)]
@@ -193,6 +211,29 @@ class _Reader:
         return values
 
 
+def _take_corner(lines: list[str], first: int) -> tuple[int, str | None]:
+    """Where a matrix begins. A word before the coordinates in its first row is cut off."""
+    above = next((n for n in reversed(range(first)) if _FIELD.search(lines[n])), first)
+    for n in (above, first):
+        fields = list(_FIELD.finditer(lines[n]))
+        words = [f for f in fields if not _NUMERAL.fullmatch(f[0]) or f[0].lower() == "nan"]
+        if words and len(fields) - fields.index(words[-1]) > _MOST_COLUMNS:
+            if n == first and words != fields[:1]:
+                break
+            corner, lines[n] = (
+                lines[n][: words[-1].end()],
+                lines[n][words[-1].end() :].lstrip("\"'"),
+            )
+            return n, "" if corner.lower() == "nan" else corner.strip(" \"'")
+    return first, None
+
+
+def _units(lines: list[str], width: int) -> tuple[list[str], ...]:
+    """For each column, the units in those lines that have a cell for it."""
+    rows = [cells for cells, _ in map(split, lines) if len(cells) == width]
+    return tuple([unit for row in rows for unit in units_in(row[n])] for n in range(width))
+
+
 def _is_row(line: str) -> bool:
     fields = _FIELD.findall(line)
     return bool(fields) and all(map(_NUMERAL.fullmatch, fields))
@@ -207,31 +248,26 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.replace("\0", separator).strip(" \"'") for cell in hidden.split(separator)]
 
 
-def _header(lines: list[str]) -> _Header | None:
-    """The last line that names the columns of x and V."""
-    for n in reversed(range(len(lines))):
-        line = re.sub(r"^ *(?:[#%!/]+ *)?(?:columns? *:)?", "", lines[n][:1000], flags=re.I)
-        bare = _UNIT.sub(lambda match: "(" + "_" * (len(match[0]) - 2) + ")", line)
-        separator = next((mark for mark in ";\t|," if mark in bare.strip()), "")
-        if separator:
-            ends = [-1, *(m.start() for m in re.finditer(f"[{separator}]", bare)), len(line)]
-            cells = [line[a + 1 : b] for a, b in itertools.pairwise(ends)]
-        else:
-            cells = [line[slice(*m.span())] for m in re.finditer(r"[^ (]+(?: *\(_*\))*", bare)]
-        names = [re.split(r"[ (\[/]|_(?=\D)", c.strip(" \"'"))[0].lower() for c in cells]
-        while names and not names[-1]:
-            names.pop()
-        names = ["x" if name in ("position", "pos") else name for name in names]
-        axes = [names.index(name) for name in "xyz" if names.count(name) == 1]
-        others = [k for k, name in enumerate(names) if name and k not in axes]
-        if len(others) > 1:
-            others = [k for k in others if names[k] in _V_NAMES]
-        elif not others and len(axes) > 1:  # x, y, z with the height in z
-            others = [axes.pop()]
-        unknown = {*names} - {*"xyz", *_V_NAMES}
-        is_prose = not separator and len(unknown) > (len(axes) > 1)
-        if "x" in names and len(others) == 1 and not is_prose:
-            found = [_UNIT.findall(cell) for cell in cells[: len(names)]]
-            units = ["".join(pairs[-1]).strip() if pairs else "" for pairs in found]
-            return _Header(n, separator, axes + others, units)
-    return None
+def _counts_columns(line: str) -> bool:
+    """Whether it is 0 1 2 …, as pandas names the columns of an array."""
+    fields = line.split()
+    return len(fields) > 1 and fields == [str(n) for n in range(len(fields))]
+
+
+def _is_pandas_header(rows: list[str], values: np.ndarray) -> bool:
+    """A first row of 0 1 could also be V = 1 at x = 0. It is if it continues the others."""
+    if len(values) < 3 or not _counts_columns(rows[0]):
+        return False
+    rest = values[1:, :-1]
+    if rest.shape[1] > 1:  # the others form a grid without it
+        return math.prod(len(np.unique(column)) for column in rest.T) == len(rest)
+    x, steps = rest[:, 0], np.diff(rest[:, 0])
+    in_order = (steps > 0).all() or (steps < 0).all()
+    if 0 in x or (in_order and x.min() < 0 < x.max()):
+        return True
+    # pandas writes every float with a point or an exponent.
+    whole = [
+        all(re.fullmatch(r"-?[0-9]+", field) is None for field in c)
+        for c in zip(*map(str.split, rows[1:]), strict=True)
+    ]
+    return any(whole)

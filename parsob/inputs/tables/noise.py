@@ -1,0 +1,186 @@
+"""Tells the noise of a measured table from its structure, and takes it out where that is safe.
+
+Noise here is white: independent from one point to the next. docs/case-file.md has the method.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+_ORDER = 8  # of the differences: they leave 1e-3 of a wave of eight points, and all of the noise
+_LAGS = 12
+_LEAST = 48  # differences, below which noise cannot be told from anything
+_SAMPLE = 2**18  # differences that decide it
+_NEGLIGIBLE, _STRONG = 1e-10, 0.1  # of V's range; beyond the second it is the potential itself
+_BLOCK = (48, 16, 8)  # points along an axis that give one local size, by dimension
+_DEGREES = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_SIGNIFICANT = 5.5  # standard deviations; chance gives one in 3e7
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    label: str
+    axes: tuple[int, ...]  # of the case, for each index of the table
+    rms: float  # typical, in scaled energy
+    share: float  # of V's range
+    smoothed: bool
+    cell: float  # the volume of one of the table's points
+    reach: float  # the mean of 1/k² over the waves that smoothing took out
+    edges: tuple[np.ndarray, ...]  # between the blocks of `local`
+    local: np.ndarray  # the rms in each block, erring high
+
+    def rms_at(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """On the tensor product of coordinates along the table's own axes."""
+        return self.local[np.ix_(*map(np.searchsorted, self.edges, axes))]
+
+
+def find_noise(
+    label: str,
+    axes: tuple[int, ...],
+    nodes: Sequence[np.ndarray],
+    values: np.ndarray,
+    rounding: float,
+    smooth: bool,
+) -> tuple[np.ndarray, Noise | None]:
+    """The values to use, and their noise. `rounding` is the step between a picture's greys."""
+    span, long = float(np.ptp(values)), [a for a, n in enumerate(values.shape) if n > 2 * _ORDER]
+    if not (span and long):
+        return values, None
+    differences = [_differences(nodes[a], values, a) for a in long]
+    if not (rounding or all(_is_white(d, a) for d, a in zip(differences, long, strict=True))):
+        return values, None
+    starts = [
+        np.arange(0, max(n - b // 2, 1), b) for n in values.shape for b in [_BLOCK[values.ndim - 1]]
+    ]
+    # Structure shows along some axes only, and noise along all.
+    local = np.min(
+        [_local_rms(d, a, starts) for d, a in zip(differences, long, strict=True)], axis=0
+    )
+    local = np.maximum(local, rounding / math.sqrt(12))
+    rms = float(np.median(local))
+    if not _NEGLIGIBLE * span < rms < _STRONG * span:
+        return values, None
+
+    from scipy.ndimage import maximum_filter
+
+    edges = tuple(x[first[1:]] for x, first in zip(nodes, starts, strict=True))
+    local = np.maximum(maximum_filter(local, 2), _NEGLIGIBLE * span)
+    local = np.maximum(local, maximum_filter(local, 2, origin=-1))
+    steps = [float(np.diff(x).max()) for x in nodes]
+    fit, reach = None, 0.0
+    if smooth:
+        at_nodes = local[np.ix_(*map(np.searchsorted, edges, nodes))]
+        fit, degrees = _smooth_fit(nodes, values, at_nodes)
+        reach = _reach(values.shape, steps, degrees) if fit is not None else 0.0
+    noise = Noise(
+        label, axes, rms, rms / span, fit is not None, math.prod(steps), reach, edges, local
+    )
+    return values if fit is None else fit, noise
+
+
+def _differences(x: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
+    """Divided differences, scaled so that white noise keeps its size."""
+    windows = sliding_window_view(x, _ORDER + 1)
+    apart = (windows[:, :, None] - windows[:, None, :]) / np.ptp(windows, axis=1)[:, None, None]
+    weights = 1 / (apart + np.eye(_ORDER + 1)).prod(axis=2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    lines = sliding_window_view(np.moveaxis(values, axis, -1), _ORDER + 1, axis=-1)
+    result = np.einsum("...nk,nk->...n", lines, weights)
+    result[abs(result) <= 1e-13 * abs(lines[..., _ORDER // 2])] = 0  # rounding, as on a plateau
+    return np.moveaxis(result, -1, axis)
+
+
+def _is_white(differences: np.ndarray, axis: int) -> bool:
+    """From the signs alone, which neither steps nor an uneven size of the noise can sway.
+
+    A smooth V or a lattice keeps them correlated far along a line, and a step's alternate.
+    """
+    lines = np.moveaxis(differences, axis, -1).reshape(-1, differences.shape[axis])
+    signs = np.sign(lines[:: 1 + lines.size // _SAMPLE])
+    count = np.count_nonzero(signs)
+    if count < max(_LEAST, signs.size / 4):
+        return False
+    lags = range(1, min(_LAGS, signs.shape[1] // 2) + 1)
+    products = [signs[:, lag:] * signs[:, :-lag] for lag in lags]
+    found = np.array([each.sum() / max(np.count_nonzero(each), 1) for each in products])
+    binomials = [(-1) ** lag * math.comb(2 * _ORDER, _ORDER + lag) for lag in lags]
+    white = 2 / np.pi * np.arcsin(np.array(binomials) / math.comb(2 * _ORDER, _ORDER))
+    # Chance scatters each by about 1.7 / √count, and the first, which is near -1, by less.
+    allowed = (0.12 + 4 / math.sqrt(count)) * np.sqrt(1 - white**2)
+    return bool((abs(found - white) <= allowed).all())
+
+
+def _local_rms(differences: np.ndarray, axis: int, starts: list[np.ndarray]) -> np.ndarray:
+    padding = [(_ORDER // 2,) * 2 if a == axis else (0, 0) for a in range(differences.ndim)]
+    sizes = np.pad(abs(differences), padding, mode="symmetric")
+    parts = [[slice(a, b) for a, b in itertools.pairwise([*first, None])] for first in starts]
+    medians = [np.median(sizes[block]) for block in itertools.product(*parts)]
+    return np.reshape(medians, [len(first) for first in starts]) / 0.6745  # as for a Gaussian
+
+
+def _smooth_fit(
+    nodes: Sequence[np.ndarray], values: np.ndarray, rms: np.ndarray
+) -> tuple[np.ndarray | None, list[int]]:
+    """The polynomial of least degree that leaves nothing but noise, and that degree by axis."""
+    most = [min(len(x) // 3, _DEGREES[-1]) if len(x) > 2 * _ORDER else len(x) - 1 for x in nodes]
+    bases = [_polynomials(x, degree) for x, degree in zip(nodes, most, strict=True)]
+    coefficients = _transformed(values, bases)
+    # A weak lattice hides at each place, but stands out as one wave.
+    limit = _SIGNIFICANT * math.sqrt(np.mean(rms**2))
+    for step in itertools.takewhile(lambda step: step < 1.5 * max(most), _DEGREES):
+        degrees = [
+            min(step, n) if len(x) > 2 * _ORDER else n for x, n in zip(nodes, most, strict=True)
+        ]
+        kept = coefficients[tuple(slice(degree + 1) for degree in degrees)]
+        fit = _transformed(kept, [basis[:n].T for basis, n in zip(bases, kept.shape, strict=True)])
+        rest = values - fit
+        if _is_featureless(rest, rms**2) and abs(np.fft.rfftn(rest, norm="ortho")).max() < limit:
+            return fit, degrees
+    return None, most
+
+
+def _polynomials(x: np.ndarray, degree: int) -> np.ndarray:
+    """[degree, node], orthonormal on the nodes."""
+    t = (2 * x - x[0] - x[-1]) / (x[-1] - x[0])
+    basis = np.full((degree + 1, len(x)), len(x) ** -0.5)
+    for n in range(1, degree + 1):
+        new = t * basis[n - 1]
+        for _ in range(2):  # once is not enough in floating point
+            new -= (basis[:n] @ new) @ basis[:n]
+        basis[n] = new / np.linalg.norm(new)
+    return basis
+
+
+def _transformed(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
+    for matrix in matrices:  # each pass turns the array by one axis
+        values = np.tensordot(values, matrix, (0, 1))
+    return values
+
+
+def _is_featureless(rest: np.ndarray, variance: np.ndarray, first: int = 0) -> bool:
+    """Whether no sum over a box of 2^i × 2^j × 2^k points stands out from the noise."""
+    if (rest**2 > _SIGNIFICANT**2 * variance).any():
+        return False
+    for axis in range(first, rest.ndim):
+        pairs = np.arange(0, rest.shape[axis], 2)
+        if len(pairs) > 1 and not _is_featureless(
+            np.add.reduceat(rest, pairs, axis), np.add.reduceat(variance, pairs, axis), axis
+        ):
+            return False
+    return True
+
+
+def _reach(shape: Sequence[int], steps: Sequence[float], degrees: Sequence[int]) -> float:
+    waves = np.ix_(*(np.arange(n) for n in shape))
+    # Near its middle a polynomial of degree p has 2p/π half-waves to the table's length.
+    kept = (
+        sum((wave > 2 * degree / np.pi) for wave, degree in zip(waves, degrees, strict=True)) == 0
+    )
+    squares = sum((np.pi * w / (n * h)) ** 2 for w, n, h in zip(waves, shape, steps, strict=True))
+    return float(np.mean(1 / np.where(kept, np.inf, squares)))
