@@ -71,7 +71,8 @@ class Model:
     def constraints(self) -> list[Constraint]:
         held = norms(self.particles, self.spin_states)
         if self.spin is not None and (mean := self.spin.magnetization) is not None:
-            held.append(Constraint(self.spin.projections, mean * self.particles[0]))
+            # Written so, its multiplier adds nothing to mu even where it is itself ill defined.
+            held.append(Constraint(tuple(m - mean for m in self.spin.projections), 0.0))
         return held
 
     # The energy, by the form that the kernels take.
@@ -132,7 +133,9 @@ class Model:
     @cached_property
     def level_shift(self) -> float:
         """The least energy of one atom where V = 0. Measured from it, mu compares with V."""
-        return 0.0 if self.spin is None else self.uniform_spin.floor
+        if self.spin is None:
+            return 0.0
+        return self.uniform_spin.floor + self.uniform_spin.larmor * (self.spin.magnetization or 0.0)
 
     @cached_property
     def common_spinor(self) -> np.ndarray | None:

@@ -63,7 +63,10 @@ def describe(state: Iterate, status: str, *, mixture: bool) -> dict[str, Any]:
         fields = state.grid.read(state.u)
         summary |= spin_figures(model.spin, overlaps(state.grid, fields, model.spin_states))
         if energy.held is not None and energy.spin is not None and not energy.held.at_end:
-            summary["magnetization_multiplier"] = -float(energy.spin.multipliers[0])
+            summary["magnetization_multiplier"] = multiplier = -float(energy.spin.multipliers[0])
+            # With all atoms in one state, only the sum of the two multipliers is defined.
+            if max(summary["populations"]) < (1 - _EMPTY) * particles[0]:
+                summary["chemical_potential"] -= multiplier * (model.spin.magnetization or 0.0)
     # A spinor at rest is complex for its phases' sake alone.
     if model.is_complex and len(centre) > 1 and (model.spin is None or model.drifts):
         momentum, each_found = energy.expectation(state.u, _ANGULAR_MOMENTUM), find_vortices(state)

@@ -29,8 +29,7 @@ def scalar_bound(state: Iterate, grids: GridCache) -> Iterate | None:
         grid.view(scalar.u)[(..., *local)] = np.sqrt(density(state, local))
     scalar.mu = state.mu
     scalar.settle()
-    uniform, held = energy.model.uniform_spin, energy.model.uniform_spin.spin.magnetization or 0.0
-    constant = uniform.floor + uniform.larmor * held
+    constant = energy.model.level_shift
     gap = state.measure.energy - constant - scalar.measure.energy
     allowed = (_GAP + 10 * state.residual**2) * state.scale + 1e-14 * abs(constant)
     if gap <= allowed and scalar.residual <= max(10 * state.residual, 1e-7):
