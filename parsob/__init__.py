@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 from parsob.errors import InputError, MachineError, ParsobError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "MachineError", "ParsobError", "State", "load", "solve", "sweep"]
+__all__ = ["InputError", "MachineError", "ParsobError", "State", "load", "modes", "solve", "sweep"]
 
 if TYPE_CHECKING:
+    from parsob.api.modes import modes
     from parsob.api.solve import load, solve
     from parsob.api.state import State
     from parsob.api.sweep import sweep

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.case import Case, problem_difference, to_toml
+from parsob.case.modes import modes_suffice
 from parsob.case.vary import identity
 from parsob.errors import InputError, MachineError, ParsobError
 from parsob.inputs.messages import printable
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 Summary = dict[str, Any]
-_AFTER_THE_SOLVE = ("modes", "evolve")
 _OWN_FILE = re.compile(r"(last|(continued|fresh)-[0-9a-f]{16})\.h5")
 
 
@@ -155,9 +155,9 @@ class Sweep:
                 f"Cannot resume from {self.table.path}, whose row for {printable(value)} holds "
                 f"another problem: {difference}. Name another table."
             )
-        if _goal(stored) != _goal(case.document):
+        if _goal(stored) != _goal(case.document) or not modes_suffice(stored, case):
             return False
-        if any(stored.get(name) != case.document.get(name) for name in _AFTER_THE_SOLVE):
+        if stored.get("evolve") != case.document.get("evolve"):
             return False
         old, new = stored["solver"], case.document["solver"]
         changed = {name for name in new if old.get(name) != new[name]}
@@ -194,7 +194,7 @@ class Sweep:
         tag = hashlib.sha256(to_toml(problem).encode()).hexdigest()[:16]
         continued, fresh = (self._folder / f"{way}-{tag}.h5" for way in ("continued", "fresh"))
         last = self._folder / "last.h5"
-        on_a_branch = _goal(case.document) == "stationary"  # which is to be followed, lowest or not
+        on_a_branch = case.solver.stationary  # which is to be followed, lowest or not
         unsolved = "start" in case.document.get("evolve", {})
         if not (self._of_solver or unsolved) and on_root(self.comm, last.exists):
             with suppress(InputError):  # such as a last state with other components

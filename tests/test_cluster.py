@@ -102,6 +102,7 @@ import resource
 from parsob.runtime.limits import memory_shortage
 from parsob.runtime.startup import start_mpi
 world = start_mpi()
+memory_shortage(world, 0)  # the first call takes BLAS's buffer
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 10**8 * (1 + world.rank), -1))
 assert memory_shortage(world, 8e7) is None
@@ -111,6 +112,23 @@ assert "3e+04 GB of memory on a node" in memory_shortage(world, 1e13)
 """
     run = python(program, ranks=3)
     assert run.returncode == 0, run.stderr
+
+
+def test_a_limit_that_leaves_blas_no_buffer_is_an_error_and_no_hang(python, small_case):
+    tight = """
+import resource, parsob.ground.find, parsob.job, parsob.storage.destination
+from parsob.runtime import limits
+shortage = limits.memory_shortage
+def squeezed(*args):
+    used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (used + 25 * 2**20, -1))
+    return shortage(*args)
+parsob.ground.run.memory_shortage = squeezed
+"""
+    run = python(
+        PREPARED, "import parsob.runtime.startup as s; s.start_petsc()" + tight, small_case
+    )
+    assert run.returncode == 1 and "Out of memory" in run.stderr, run.stderr
 
 
 def test_a_dry_run_tells_of_64_bit_indices(cli):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from parsob.case import Case, example_names, example_text, from_toml, load_case, read_document
 from parsob.case.bundled import DEFAULT_EXAMPLE
+from parsob.case.spelling import canonical_key
 from parsob.errors import InputError
 from parsob.inputs.messages import expected
 from parsob.runtime.collective import highest, together
@@ -61,6 +62,7 @@ class Draft:
 
     def set(self, key: str, value: Any) -> None:
         """None restores the default."""
+        key = canonical_key(key)
         *parents, name = key.split(".")
         if not (parents and all(parents) and name):
             raise expected("overrides", "a key SECTION.KEY, such as gas.g", key)
@@ -70,16 +72,26 @@ class Draft:
         if key in ("trap.file", "solver.start") and _names_a_file(value):
             value = os.path.abspath(value)  # from the current folder, as with --set
         table = self.document
-        for parent in parents:
-            inner = table.get(parent)
+        for depth, parent in enumerate(parents):
+            inner = table.pop(_spelt(table, parents[: depth + 1]), None)
             table[parent] = table = dict(inner) if isinstance(inner, Mapping) else {}
-        table[name] = value
-        if value is None:
-            del table[name]
+        table.pop(_spelt(table, [*parents, name]), None)
+        if value is not None:
+            table[name] = value
+
+    def get(self, section: str, name: str) -> Any:
+        table = self.document.get(_spelt(self.document, [section]))
+        return table.get(_spelt(table, [section, name])) if isinstance(table, Mapping) else None
 
     def checked(self, *settings: str) -> Case:
         settings = (*self.settings, *settings)
         return load_case(self.document, settings, folder=self.folder, name=self.name)
+
+
+def _spelt(table: Mapping[str, Any], path: Sequence[str]) -> str:
+    """The last name of `path`, in the letter case that `table` has it in."""
+    key, stem = ".".join(path), "".join(f"{parent}." for parent in path[:-1])
+    return next((name for name in table if canonical_key(f"{stem}{name}") == key), path[-1])
 
 
 def _is_example(source: object) -> bool:
@@ -95,7 +107,7 @@ def _names_a_file(value: object) -> bool:
 def _flat(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """{"gas": {"g": 1}} is {"gas.g": 1}, and leaves the section's other keys as they are."""
     for name, value in overrides.items():
-        key = f"{prefix}{name}"
+        key = canonical_key(f"{prefix}{name}")
         if isinstance(value, Mapping) and (key.count(".") == 0 or key in _TABLES):
             yield from _flat(value, f"{key}.")
         else:

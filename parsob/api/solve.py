@@ -69,7 +69,7 @@ def solve(
             field = replace(field, values=field.values.copy())  # lets go of the solver's arrays
         # Sampled now, since a function or a file may have changed by the time of `save`.
         potential = potential_to_store(work, checked, field.mesh)
-        state = State(comm, record, field, hold(work, potential) if potential else None)
+        state = State(comm, record, field, hold(work, potential) if potential else None, checked)
     if state.status != "converged" and comm.rank == 0:
         warnings.warn(f"{state.status}: {state.reason}", RuntimeWarning, stacklevel=2)
     return state

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from parsob.api.arguments import Draft
 from parsob.api.state import State
 from parsob.case import Case
+from parsob.case.spelling import canonical_key
 from parsob.errors import InputError
 from parsob.inputs.types import LEAST_POINTS
 from parsob.mesh import Mesh
@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 
 def take_start(draft: Draft, start: Any) -> Any:
     """What a case file could say goes into the draft. What is in memory is returned instead."""
-    solver = draft.document.get("solver")
-    stated = solver.get("start") if isinstance(solver, Mapping) else None
+    stated = draft.get("solver", "start")
     if _in_memory(stated):
         draft.set("solver.start", None)
         start = stated if start is None else start
@@ -36,9 +35,13 @@ def take_start(draft: Draft, start: Any) -> Any:
             "start: expected a State, an array, the path of a result, a formula or a function, "
             f"got {type(start).__name__}"
         )
-    draft.settings = tuple(s for s in draft.settings if not str(s).startswith("solver.start"))
+    draft.settings = tuple(s for s in draft.settings if not _sets_start(s))
     draft.set("solver.start", start)
     return None
+
+
+def _sets_start(setting: str) -> bool:
+    return canonical_key(str(setting).partition("=")[0]) == "solver.start"
 
 
 def _in_memory(start: Any) -> bool:

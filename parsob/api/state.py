@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from mpi4py import MPI
 
+    from parsob.case import Case
     from parsob.storage.result import Result
 
 Point = str | Sequence[float] | None
@@ -54,13 +55,21 @@ class State:
     points: list[int]
 
     def __init__(
-        self, comm: MPI.Comm, record: Record, field: Field, potential: Field | None
+        self,
+        comm: MPI.Comm,
+        record: Record,
+        field: Field,
+        potential: Field | None,
+        case: Case | None = None,
     ) -> None:
         """Not for users: `solve` and `load` make states."""
         self._comm, self._record, self._field, self._potential = comm, record, field, potential
         self._ranks = comm.size
+        self._case = case  # with its functions and arrays; None once loaded or unpickled
 
     def __getattr__(self, name: str) -> Any:
+        if name == "axes_um":
+            raise AttributeError("axes_um: this case has no laboratory units; `axes` are scaled")
         if name.startswith("_") or name not in self._record.summary:
             raise AttributeError(f"this state has no {name!r}; its `summary` holds all its fields")
         return copy.deepcopy(self._record.summary[name])
@@ -118,7 +127,7 @@ class State:
     def axes_um(self) -> tuple[np.ndarray, ...]:
         """The coordinates along each axis in µm, for a case with laboratory units."""
         if self._record.units is None:
-            raise InputError("axes_um: this case has no laboratory units; `axes` are scaled")
+            raise AttributeError  # which __getattr__ explains
         return tuple(1e6 * self._record.units.length * axis for axis in self.axes)
 
     @property
@@ -126,7 +135,7 @@ class State:
         """The scaled coupling, however the case gave it. A matrix if there are several
         components; None for an entry that is a formula of position.
         """
-        terms = stored_case(self._record.document).model.terms
+        terms = (self._case or stored_case(self._record.document)).model.terms
         contact = next(term for term in terms if isinstance(term, Contact))
         rows = [[g if isinstance(g, float | int) else None for g in row] for row in contact.g]
         return rows if len(rows) > 1 else rows[0][0]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.api.arguments import Draft, Overrides, Progress, Source, communicator, log_for
-from parsob.case.document import plain
+from parsob.case.spelling import canonical_key, plain
 from parsob.case.vary import MAX_POINTS, identity, read_vary
 from parsob.errors import InputError
 from parsob.inputs.messages import expected
@@ -51,7 +51,7 @@ def sweep(
             if resume and output is None:
                 raise InputError("resume: needs `output`, the table to resume from")
             key, values = read_vary(vary) if isinstance(vary, str) else _listed(vary)
-            draft = Draft.of(case, overrides)
+            key, draft = canonical_key(key), Draft.of(case, overrides)
         if output is None:
             # The checkpoints of several ranks need a folder that all nodes see.
             place = os.getcwd() if work.size > 1 else None
@@ -89,10 +89,11 @@ def _listed(vary: Any) -> tuple[str, list[str]]:
     ((key, given),) = vary.items()
     if isinstance(given, str):
         return read_vary(f"{key}={given}")
-    section, _, name = str(key).partition(".")
+    section, _, name = canonical_key(str(key)).partition(".")
     if not (name and hasattr(given, "__len__") and 1 <= len(given) <= MAX_POINTS):
         raise expected("vary", f"{what}, and at most {MAX_POINTS:,} of them", vary)
-    texts = [_text(key, plain({section: {name: item}})[section].get(name)) for item in given]
+    tables = (plain({section: {name: item}})[section] for item in given)
+    texts = [_text(key, next(iter(table.values()), None)) for table in tables]
     return key, list({identity(text): text for text in texts}.values())
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from parsob.case import Case, load_case, read_document
 from parsob.case.bundled import DEFAULT_EXAMPLE
+from parsob.case.spelling import canonical_key
 from parsob.case.vary import read_vary
 from parsob.cli.case_arguments import add_case_arguments
 from parsob.cli.parallel import read_input, solving
@@ -61,6 +62,7 @@ def _read(args: argparse.Namespace) -> tuple[SweepTable, list[str], CaseFor, Pat
     if len(args.vary) > 1:
         raise InputError("--vary: a sweep varies one key; fix the others with --set")
     key, values = read_vary(args.vary[0])
+    key = canonical_key(key)
     # Read once, so that an edit of the file during the sweep changes none of its points.
     document = read_document(args.case)
     folder = Path(args.case).parent if args.case else None

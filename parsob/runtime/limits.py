@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import mmap
+from functools import cache
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from parsob.runtime import memory
 from parsob.runtime.collective import together
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 _SPARE = 2**24  # bytes, for the many small allocations between two large ones
+_BLAS_BUFFER = 2**27 + 2**20  # the largest that OpenBLAS's usual builds ask for
 
 
 def index_bits_needed(unknowns: int) -> int:
@@ -50,6 +54,8 @@ def memory_shortage(comm: MPI.Comm, need: float) -> str | None:
     """
     from mpi4py import MPI
 
+    with together(comm):
+        _claim_blas_buffer()
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     on_node = node.size * need
     node.Free()
@@ -76,7 +82,19 @@ def require_room(comm: MPI.Comm, size: float) -> None:
     collective call, and then only an abort ends them. The pages asked for here are never touched.
     """
     with together(comm):
-        try:
-            mmap.mmap(-1, int(size) + _SPARE, flags=mmap.MAP_PRIVATE).close()
-        except (OSError, OverflowError):
-            raise MemoryError(f"rank {comm.rank} cannot have {size / 1e6:.0f} MB more") from None
+        _try_mapping(int(size) + _SPARE)
+
+
+@cache
+def _claim_blas_buffer() -> None:
+    """OpenBLAS maps its buffer at its first product, and tries for ever if it cannot."""
+    _try_mapping(_BLAS_BUFFER)
+    square = np.ones((128, 128))  # a smaller product may do without the buffer
+    np.matmul(square, square)
+
+
+def _try_mapping(size: int) -> None:
+    try:
+        mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE).close()
+    except (OSError, OverflowError):
+        raise MemoryError(f"a rank cannot have {size / 1e6:.0f} MB more") from None

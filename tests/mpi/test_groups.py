@@ -94,3 +94,24 @@ def test_a_group_in_a_file_of_its_own(world, folder, group):
         assert np.array_equal(FileField(world, file, "u").read(whole(MESH.points)), VALUES)
     with pytest.raises(parsob.InputError, match="not a field that"), open_group_file(RESULT):
         pass
+
+
+def test_through_rank_0_each_rank_is_asked_only_for_its_own_slabs(world, folder, monkeypatch):
+    """So the work of a write is that of its slabs, and not that times the number of ranks."""
+    from parsob.storage.group_file import open_group_file, write_group_file
+
+    monkeypatch.setenv("PARSOB_IO", "serial")
+    monkeypatch.setattr("parsob.storage.fill.SLAB_POINTS", 7)
+    values, asked = np.arange(42.0).reshape(1, 6, 7), []
+
+    class Counted:
+        mesh = replace(MESH, points=(6, 7))
+
+        def read(self, block):
+            asked.append(block)
+            return values[(..., *block)]
+
+    write_group_file(folder / "u.h5", world, Group({"u": Counted()}))
+    assert len(asked) == 2 + -(-6 // world.size)  # the first two learn its type and its layers
+    with open_group_file(folder / "u.h5") as file:
+        assert np.array_equal(file.group.fields["u"].read(whole((6, 7))), values)

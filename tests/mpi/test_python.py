@@ -157,7 +157,7 @@ def test_bad_starts_and_overrides_are_named(start, overrides, named):
 
 def test_an_example_by_name_and_overrides_as_a_dict():
     # A soliton has μ = -(gN)²/8.
-    state = parsob.solve("soliton", overrides={"gas": {"g": np.float64(-2)}, "gas.particles": 1})
+    state = parsob.solve("soliton", overrides={"gas": {"g": np.float64(-2)}, "Gas.Particles": 1})
     assert state.chemical_potential == pytest.approx(-0.5, rel=1e-5)
     given = case(points=[64], frequencies=[1])
     state = parsob.solve(given, overrides={"trap.frequencies": None, "trap.potential": np.square})
