@@ -20,7 +20,7 @@ Row = dict[str, str]
 
 _MAX_BYTES = 2**28
 _PER_AXIS = ("rms", "points", "half_width", "center", "center_of_mass", "width", "spin")
-_AS_JSON = ("vortex_positions", "vortex_charges")
+_AS_JSON = ("vortex_positions", "vortex_charges", "droplet_positions")
 _LEFT_OUT = ("search", "chosen")
 # What a spreadsheet would run as a formula or take for a date, and the mark that stops it.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\d\s/:.-]+$")

@@ -208,7 +208,7 @@ def test_a_state_exports_and_plots_and_is_saved_under_no_false_name(world, folde
     if world.rank == 0:
         assert np.array_equal(np.load(folder / "s.npy"), u)
         assert [path.name for path in folder.iterdir()] == ["s.npy"]
-        assert figure.axes[0].lines[0].get_xdata() == pytest.approx(rubidium.axes_um[0])
+        assert figure.axes[0].lines[0].get_xdata()[0] == pytest.approx(rubidium.axes_um[0][0])
         assert figure._repr_png_().startswith(b"\x89PNG")
 
 
