@@ -52,7 +52,8 @@ def read_grid(document: dict[str, Any], dimension: int, scales: Scales) -> GridS
     if "points" in table:
         points = tuple(values.integer("grid.points", n, LEAST_POINTS) for n in per_axis("points"))
     if "half_width" in table:
-        table.setdefault("center", 0.0)
+        if points is not None:  # else the solver may centre the box on the cloud
+            table.setdefault("center", 0.0)
         half_width = tuple(
             scales.length("grid.half_width", w, "positive") for w in per_axis("half_width")
         )

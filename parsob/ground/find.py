@@ -8,9 +8,10 @@ from typing import Any
 from mpi4py import MPI
 
 from parsob.case.spec import Case
-from parsob.ground.autogrid.first_grid import first_mesh, is_automatic
+from parsob.ground import free, stationary
+from parsob.ground.autogrid.first_grid import is_automatic
 from parsob.ground.autogrid.refine import Refinement, as_toml
-from parsob.ground.checks import accuracy, binding
+from parsob.ground.checks import accuracy, binding, escape
 from parsob.ground.checks.minimum import is_minimum
 from parsob.ground.journal import Interrupted
 from parsob.ground.nested import carry
@@ -19,7 +20,6 @@ from parsob.ground.starts import choose
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.schedule import Goal
 from parsob.observables.summary import describe
-from parsob.runtime.collective import on_root
 from parsob.solution import Checkpoint, Solution, StoredField, Watcher
 
 _MOST_DESCENTS = 8  # from states that turn out to be no minimum
@@ -43,18 +43,19 @@ def find_ground_state(
     checkpoint: Checkpoint | None = None,
 ) -> Solution:
     """Collective. If the watcher asks to stop, the solution's status is "interrupted"."""
+    case = stationary.with_field(case, checkpoint.field if checkpoint else start)
     with Run(case, comm, watcher, checkpoint) as run:
         try:
-            if checkpoint is not None and is_automatic(case):
-                run.aim(checkpoint.field.mesh)
-            else:
-                run.aim(on_root(comm, first_mesh, case))
+            resumed = checkpoint.field.mesh if checkpoint and is_automatic(case) else None
+            run.aim(resumed or run.site.mesh)
             answer = _solve(run, start, checkpoint)
             refinement = Refinement(run)
             while is_automatic(case) and (better := _on_better_grid(run, refinement, answer)):
                 answer = better
+            if answer.errors is not None and not case.solver.stationary:
+                escape.require_held(run, answer.state, answer.errors.faces)
             with run.journal.checking():
-                summary = _summary(run, answer, refinement)
+                summary = _summary(run, answer, refinement, start)
             return run.journal.solution(answer.state, summary)
         except Interrupted as stop:
             return stop.solution
@@ -63,14 +64,14 @@ def find_ground_state(
 def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -> Answer:
     if failure := binding.too_fast(run):
         return Answer(choose.unsolved(run), *failure)
+    if run.case.solver.stationary:
+        return _finish(run, stationary.approach(run, start, checkpoint))
     if checkpoint is not None:
         answer = _finish(run, choose.from_checkpoint(run, checkpoint.field))
     else:
         answer = _finish(run, choose.from_case(run, start))
     own_start = start is None and run.case.solver.own_start
-    lost = answer.status in ("collapsed", "unbound") or (
-        binding.is_droplet(run) and not binding.holds_itself(answer.state)
-    )
+    lost = answer.status in ("collapsed", "unbound") or free.has_spread(run, answer.state)
     if lost and run.model.is_attractive and not own_start and not run.model.past_townes:
         # The user's start may just have missed the basin of a state that exists.
         run.journal.note("From this start the gas finds no bound state; trying parsob's own start.")
@@ -81,16 +82,16 @@ def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -
 def _finish(run: Run, state: Iterate) -> Answer:
     """Minimises on the result's grid, and goes on down while the check finds a way."""
     case, run.journal.current = run.case, state
+    if case.solver.stationary:
+        return _finish_stationary(run, state)
     for _ in range(_MOST_DESCENTS):
         shortfall = run.minimise(state, Goal(case.solver.tolerance))
         with run.journal.checking():
-            if failure := binding.collapse(state) or binding.evaporation(run, state):
+            if failure := binding.collapse(state) or free.evaporation(run, state):
                 return Answer(state, *failure)
             if shortfall:
                 return Answer(state, "not converged", shortfall)
-            # A natural boundary attracts a free droplet, which is wanted in the middle.
-            drifts = binding.is_free(run) and "natural" in case.grid.boundary
-            minimum = None if drifts else is_minimum(run, state)
+            minimum = None if free.is_drawn_to_faces(run) else is_minimum(run, state)
             if minimum is False:
                 continue
             errors = accuracy.estimate(run, state)
@@ -106,19 +107,32 @@ def _finish(run: Run, state: Iterate) -> Answer:
     )
 
 
+def _finish_stationary(run: Run, state: Iterate) -> Answer:
+    shortfall = run.minimise(state, Goal(run.case.solver.tolerance))
+    with run.journal.checking():
+        if failure := binding.collapse(state):
+            return Answer(state, *failure)
+        if shortfall:
+            return Answer(state, "not converged", shortfall)
+        errors = accuracy.estimate(run, state)
+        return Answer(state, ground_state=stationary.verdict(run, state), errors=errors)
+
+
 def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | None:
     """A finer or wider grid goes on from the last state, unless that state is in doubt."""
-    state, errors = last.state, last.errors
+    state, errors, lowest = last.state, last.errors, not run.case.solver.stationary
     if errors is None:
         coarse = binding.may_be_too_coarse(state)
         fresh = refinement.after_spike(collapsed=last.status == "collapsed") if coarse else None
     else:
-        fresh = refinement.with_missed_well(state.chemical_potential)
+        fresh = refinement.with_missed_well(state.chemical_potential) if lowest else None
     mesh = fresh or (errors and refinement.next_mesh(errors))
     if not mesh:
         return None
+    refinement.announce(mesh)
+    run.journal.poll()
     run.aim(mesh)
-    if fresh or binding.is_free(run):  # which a coarse grid may have pinned off centre
+    if lowest and (fresh or free.is_free(run)):  # which a coarse grid may have pinned off centre
         state = choose.from_own_start(run)
     else:
         state = run.keep(carry(run, state, run.space.target.grid))
@@ -127,7 +141,9 @@ def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | 
     return _finish(run, state)
 
 
-def _summary(run: Run, answer: Answer, refinement: Refinement) -> dict[str, Any]:
+def _summary(
+    run: Run, answer: Answer, refinement: Refinement, start: StoredField | None
+) -> dict[str, Any]:
     summary = describe(answer.state, answer.status, mixture=run.case.gas.mixture)
     summary.update(reason=answer.reason, ground_state=answer.ground_state)
     if (errors := answer.errors) is not None:
@@ -135,9 +151,15 @@ def _summary(run: Run, answer: Answer, refinement: Refinement) -> dict[str, Any]
         summary["error_parts"] = errors.parts
         summary["warnings"] = [
             *accuracy.warnings(run, errors),
-            *binding.metastability(run, answer.state),
+            *escape.warnings(run, errors.tunnelling, errors.scale),
+            *(
+                stationary.warnings(run, answer.state, start)
+                if run.case.solver.stationary
+                else binding.metastability(run) + free.metastability(run, answer.state)
+            ),
             *refinement.warnings(errors),
         ]
+        summary.update(escape.describe(run, answer.state))
     if "search" in run.journal.progress:
         summary["search"] = run.journal.progress["search"]
     if is_automatic(run.case):

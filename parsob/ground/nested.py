@@ -16,20 +16,32 @@ from parsob.minimise.schedule import Goal
 from parsob.model.discretisation import event
 
 COARSE = Goal(1e-4, finest=False, most_steps=2000)
+# Convolutions make the steps on the finest grid dear, so the rung before it saves what it can.
+_CLOSE = Goal(1e-7, finest=False, most_steps=2000)
 _SMALL = {1: 5000, 2: 10000, 3: 40000}  # a smaller grid's solve is all overhead
+_HALVED = 24  # cells: half of fewer would be less than the stencil's width
+_RADIANS = 1.3  # of a wave's phase in a cell: more, and the stencil misjudges its energy
 
 
-def rungs(axes: Axes) -> list[Axes]:
-    """From the coarsest to `axes` itself."""
-    half = tuple(axis.divided((axis.cells + 1) // 2) if axis.cells >= 24 else axis for axis in axes)
+def rungs(axes: Axes, wavenumbers: np.ndarray | None = None) -> list[Axes]:
+    """From the coarsest to `axes` itself. Each still carries waves of these wavenumbers."""
+    waves = np.zeros(len(axes)) if wavenumbers is None else wavenumbers
+    half = tuple(
+        axis.divided((axis.cells + 1) // 2)
+        if axis.cells >= _HALVED and 2 * axis.spacing * k <= _RADIANS
+        else axis
+        for axis, k in zip(axes, waves, strict=True)
+    )
     if unknowns(axes) <= _SMALL[len(axes)] or half == axes:
         return [axes]
-    return [*rungs(half), axes]
+    return [*rungs(half, waves), axes]
 
 
-def carry(run: Run, state: Iterate, grid: Grid, order: int = 0, taps: int = 12) -> Iterate:
-    """The same field on another grid."""
-    finer = run.iterate(grid, order)
+def carry(
+    run: Run, state: Iterate, grid: Grid, order: int = 0, taps: int = 12, softer: float = 1.0
+) -> Iterate:
+    """The same field on another grid. `softer` widens the rounding of steps."""
+    finer = Iterate(run.space.energy(grid, order, softer))
     with event("Interpolate"):
         interpolate(state.grid, state.u, finer.grid, finer.u, taps)
     finer.mu = state.chemical_potential - finer.energy.potential.minimum
@@ -42,6 +54,10 @@ def narrowed(run: Run, state: Iterate, axes: Axes, tolerance: float) -> Axes:
     if not has_windows(run.case):
         return axes
     mu = state.chemical_potential - run.space.target.minimum
+    if (far := state.energy.long_range) is not None:
+        if any(axis.boundary == "periodic" for axis in axes):  # a wall would drop the images
+            return axes
+        mu = mu - far.lowest_field()
     mu, mass = (mu + 0.02 * state.measure.scale)[:, None], state.energy.mass[:, None]
     barriers = [(2 * mass * (valley - mu)).min(axis=0) for valley in run.space.target.valleys]
     return window(axes, run.space.target.grid.axes, barriers, tolerance)
@@ -69,7 +85,8 @@ class Ascent:
 
     def _stages(self, ladder: list[Axes]) -> Iterator[tuple[Axes, Goal]]:
         for axes in ladder[:-1]:
-            yield self._narrowed(axes, COARSE.tolerance), COARSE
+            goal = _CLOSE if axes == ladder[-2] and self.run.model.long_range else COARSE
+            yield self._narrowed(axes, goal.tolerance), goal
         # With room to spare, so that the whole grid's residual is likely to pass as it is.
         tolerance = 0.7 * self.run.case.solver.tolerance
         if (axes := self._narrowed(self._whole, tolerance)) != self._whole:
@@ -99,7 +116,7 @@ class Ascent:
 
     def _mend(self, state: Iterate, coarse: Iterate) -> None:
         """The coarse grid misjudged V: a wall, a lattice, a thin barrier or a narrow well."""
-        grid, parts = state.grid, state.energy.parts
+        grid, parts = state.grid, state.grid.fields // self.run.model.components
         ceiling = 2 * coarse.scale + 1 / min(axis.spacing for axis in grid.axes) ** 2
         values = grid.view(state.u)
         for _, local in grid.slabs():

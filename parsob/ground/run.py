@@ -11,23 +11,31 @@ from parsob.case.spec import Case
 from parsob.errors import InputError
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
+from parsob.ground.autogrid.first_grid import survey
 from parsob.ground.forecast import working_bytes
 from parsob.ground.journal import Journal
 from parsob.mesh import Mesh
 from parsob.minimise.iterate import Iterate
+from parsob.minimise.saddle import find_saddle
 from parsob.minimise.schedule import Goal, minimise
 from parsob.model.discretisation import Discretisation
+from parsob.runtime.collective import on_root
 from parsob.runtime.limits import index_shortage, memory_shortage
 from parsob.solution import Checkpoint, Watcher
 
 
 class Run(Owner):
-    """`space` puts the model on grids, and `journal` tells the outside of each step."""
+    """`site` is where the cloud was found, and `case` the case as it is solved there.
+
+    `space` puts the model on grids, and `journal` tells the outside of each step.
+    """
 
     def __init__(
         self, case: Case, comm: MPI.Comm, watcher: Watcher, checkpoint: Checkpoint | None
     ) -> None:
-        self.case, self.model, self.comm = case, case.model, comm
+        self.site = on_root(comm, survey, case)
+        self.case = case = self.site.settled(case)
+        self.model, self.comm = case.model, comm
         paper = case.grid.scheme == "paper"
         self.space = self.keep(Discretisation(case.model, comm, case.grid.order, paper=paper))
         self.journal = Journal(self.space, watcher, checkpoint, case.gas.mixture)
@@ -48,7 +56,7 @@ class Run(Owner):
         solver = self.case.solver
         most, paper = min(goal.most_steps, solver.max_steps), solver.method == "paper"
         goal = replace(goal, most_steps=most, as_the_paper=paper and goal.finest)
-        return minimise(state, goal, self.journal)
+        return (find_saddle if solver.stationary else minimise)(state, goal, self.journal)
 
     def too_large(self, mesh: Mesh) -> str | None:
         shape = " × ".join(map(str, mesh.points))

@@ -14,7 +14,9 @@ _WORTHWHILE = 0.8  # a larger share of the points would not repay a second grid'
 
 def has_windows(case: Case) -> bool:
     """With attraction or rotation, V alone does not say how far the cloud reaches."""
-    return case.model.stays_within_trap and case.grid.scheme != "paper"
+    model = case.model
+    shallow = model.long_range is not None and model.local.never_binds and not model.drifts
+    return (model.stays_within_trap or shallow) and case.grid.scheme != "paper"
 
 
 def window(axes: Axes, whole: Axes, barriers: list[np.ndarray], tolerance: float) -> Axes:

@@ -31,6 +31,7 @@ class Discretisation(Owner):
 
     def __init__(self, model: Model, comm: MPI.Comm, order: int, *, paper: bool = False) -> None:
         self.model, self.order, self.paper = model, order, paper
+        self._mass = () if paper else model.mass  # the paper's scheme takes V at the points
         self.grids = self.keep(GridCache(comm, model.fields))
 
     def aim(self, mesh: Mesh) -> None:
@@ -38,23 +39,25 @@ class Discretisation(Owner):
         self.mesh = mesh
         with event("Potential"):
             grid = self.grids.grid(axes_of(mesh), coarse=False)
-            self.target = sample(self.model.potentials, grid)
+            self.target = sample(self.model.potentials, grid, mass=self._mass)
             check_walls(self.model.potentials, grid)
 
     def grid(self, axes: Axes, *, coarse: bool = True) -> Grid:
         target = self.target.grid
         return target if axes == target.axes else self.grids.grid(axes, coarse=coarse)
 
-    def energy(self, grid: Grid, order: int = 0) -> Energy:
-        """`order` replaces the case's own order or scheme."""
+    def energy(self, grid: Grid, order: int = 0, softer: float = 1.0) -> Energy:
+        """`order` replaces the case's own order or scheme. `softer` rounds steps more."""
         model, grids = self.model, self.grids
-        if grid is self.target.grid:
+        if grid is self.target.grid and softer == 1:
             paper = self.paper and not order
             return Energy(model, grids, self.target, order or self.order, paper=paper, strict=True)
         with event("Potential"):
             if any(potential.on_grid for potential in model.potentials):
                 potential = resample(self.target, grid)
             else:
-                potential = sample(model.potentials, grid, strict=False)
+                potential = sample(
+                    model.potentials, grid, strict=False, mass=self._mass, softer=softer
+                )
         # The paper's scheme has spurious states, which a start should not inherit.
         return Energy(model, grids, potential, order or self.order)

@@ -14,6 +14,7 @@ from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
 from parsob.inputs.types import Function, Potential
 from parsob.mesh import AXIS_NAMES
+from parsob.model.rounding import Rounded, round_steps
 from parsob.runtime.collective import together
 
 CEILING = 1e30  # no cloud enters a higher V, and its square must fit a double
@@ -26,6 +27,9 @@ class Sampled:
     values: np.ndarray  # [component, x, y, z]: V - minimum
     minimum: np.ndarray
     flat: bool
+    # This rank's, by component. Beside a rounded step, `values` may dip a little below 0.
+    steps: tuple[tuple[int, Rounded], ...] = ()
+    has_steps: bool = False  # on any rank
 
     def in_frame(self, rotation: float, mass: np.ndarray) -> Sampled:
         """With the centrifugal term, as a cloud full of vortices feels it."""
@@ -55,10 +59,18 @@ class Sampled:
         return [-row[:, :n] for row, n in zip(grid.max(depth), grid.sizes, strict=True)]
 
 
-def sample(potentials: Sequence[Potential], grid: Grid, *, strict: bool = True) -> Sampled:
+def sample(
+    potentials: Sequence[Potential],
+    grid: Grid,
+    *,
+    strict: bool = True,
+    mass: Sequence[float] = (),
+    softer: float = 1.0,
+) -> Sampled:
     """If `strict`, raises InputError on all ranks where V is not finite.
 
     Other grids have points that the user never chose, so there V may be taken from nearby.
+    Given each component's `mass`, steps are rounded; by `softer` times more than usual.
     """
     values = grid.empty(len(potentials))
     depth = np.full(len(potentials), -np.inf)
@@ -77,8 +89,9 @@ def sample(potentials: Sequence[Potential], grid: Grid, *, strict: bool = True) 
                         _step_aside(potential, grid, axes, part)
                         low, high = part.min(), part.max()
                 depth[c], highest = max(depth[c], -low), max(highest, high)
-    extremes = grid.max(np.append(depth, highest))
-    minimum, highest = -extremes[:-1], extremes[-1]
+        steps = _rounded(potentials, grid, values, mass, softer)
+    extremes = grid.max(np.append(depth, [highest, len(steps)]))
+    minimum, highest, has_steps = -extremes[:-2], extremes[-2], bool(extremes[-1])
     if np.any(abs(minimum) > CEILING):
         raise InputError(
             f"trap.potential: the least value of V is {max(minimum, key=abs):.3g}; "
@@ -89,7 +102,23 @@ def sample(potentials: Sequence[Potential], grid: Grid, *, strict: bool = True) 
             part -= low
     if highest > CEILING:
         np.minimum(values, CEILING, out=values)
-    return Sampled(grid, values, minimum, flat=bool(highest == minimum.min()))
+    return Sampled(grid, values, minimum, bool(highest == minimum.min()), steps, has_steps)
+
+
+def _rounded(
+    potentials: Sequence[Potential],
+    grid: Grid,
+    values: np.ndarray,
+    mass: Sequence[float],
+    softer: float,
+) -> tuple[tuple[int, Rounded], ...]:
+    with np.errstate(all="ignore"):
+        found = [
+            (c, round_steps(values[c], term, grid.axes, grid.block, m, softer))
+            for c, m in enumerate(mass)
+            for term in potentials[c].jumping
+        ]
+    return tuple((c, rounded) for c, rounded in found if rounded is not None)
 
 
 def _within(potential: Potential, axes: list[np.ndarray]) -> list[np.ndarray]:

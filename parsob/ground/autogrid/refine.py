@@ -6,54 +6,55 @@ import math
 
 import numpy as np
 
+from parsob.ground import free
 from parsob.ground.autogrid.first_grid import mesh_around, unexplored
 from parsob.ground.checks.accuracy import Errors
-from parsob.ground.checks.binding import is_free
+from parsob.ground.forecast import working_bytes
 from parsob.ground.run import Run
 from parsob.mesh import Mesh
 from parsob.runtime.collective import on_root
 
-_MOST_GRIDS = 12
-_MODEST = 2**22  # points worth spending on an accuracy that is out of reach anyway
-_BOX_SHARE, _AIM = 0.2, 0.3  # of the accuracy: what the box may take, and what a new grid aims at
+_MOST_GRIDS = 14
+_BOX_SHARE, _AIM = 0.2, 0.4  # of the goal: what the box may take, and what a new grid aims at
+_BESIDE_FIXED = 0.3  # of an error that no grid can lower: a grid's error below this gains nothing
+_LEAST_FACTOR = 1.15  # by which an axis is refined, if at all: less would not repay a solve
+# The most by which the points grow at once, by dimension. An error that comes from V may be about
+# to vanish, as a narrow bump is resolved, so there each grid is only a step on the way.
+_STRIDE, _STRIDE_IF_ROUGH = 64, {1: 8, 2: 5, 3: 5}
+# The most points where the error falls slowly. They take some seconds on the cores of a laptop.
+_MOST_WITH_STEPS, _MOST_IF_ROUGH, _LAPTOP = 750_000, 2**22, 4
+_SLOW = 2.5  # an order of convergence below which V has a kink, or is as good as a step
+_WORTH_A_SOLVE = 1.5  # times the points, where a limit allows no more
+_MOST_LEAKS = 4  # boxes, each three times as wide, in which a weakly bound gas may yet settle
+_FAR_PAST_PLAN, _NOTICEABLE = 4, 2e8  # times the points last foreseen; and bytes
 
 
 class Refinement:
     def __init__(self, run: Run) -> None:
         self.run, self.case = run, run.case
         self.shortfall: str | None = None  # why the accuracy was not met
-        self._spikes, self._explored = 0, False
+        self._spikes, self._leaks, self._explored = 0, 0, False
         self._tried: list[tuple[np.ndarray, np.ndarray]] = []
+        self._foreseen = math.prod(run.space.mesh.points)
 
     def next_mesh(self, errors: Errors) -> Mesh | None:
         """None once the accuracy is met, or cannot be."""
-        mesh, grid = self.run.space.mesh, self.case.grid
-        allowed = grid.accuracy * errors.scale
+        mesh, allowed = self.run.space.mesh, self.case.grid.accuracy * errors.scale
+        self.shortfall = None
         if errors.total <= allowed:
-            self.shortfall = None
             return None
-        if self.shortfall is not None:
-            return None
-        box = self._box(errors, _BOX_SHARE * allowed)
-        spacing = self._spacing(errors, allowed) if grid.points is None else np.array(mesh.spacing)
+        spills = self._spills(errors)
+        fixed = errors.fixed + spills
+        goal = max(allowed - fixed, _BESIDE_FIXED * fixed, 2 * errors.tolerance)
+        spacing, reached = self._spacing(errors, goal)
+        box = self._box(errors, _BOX_SHARE * reached, leaks=not spills)
         wanted = mesh_around(self.case, box, spacing)
-        if wanted == mesh or len(self._tried) >= _MOST_GRIDS:
-            self.shortfall = self._obstacle(errors, allowed)
+        # Rounding alone adds no points.
+        same = np.array_equal(box, mesh.box) and np.array_equal(spacing, mesh.spacing)
+        if same or wanted == mesh or len(self._tried) >= _MOST_GRIDS:
+            self.shortfall = self.shortfall or self._obstacle(errors, allowed)
             return None
-        if reason := self.run.too_large(wanted):
-            self.shortfall = f"{reason.split(';')[0]}. Use more nodes, or raise grid.accuracy."
-            excess = (math.prod(wanted.points) / _MODEST) ** (1 / len(spacing))
-            wanted = mesh_around(self.case, box, np.minimum(spacing * excess, mesh.spacing))
-            gain = math.prod(wanted.points) / math.prod(mesh.points)
-            return wanted if gain > 2 and not self.run.too_large(wanted) else None
-        # A long way is taken in two steps, since the first tells how fast the error falls.
-        if (jump := math.prod(wanted.points) / math.prod(mesh.points)) > 64:
-            return mesh_around(
-                self.case,
-                box,
-                np.minimum(spacing * math.sqrt(jump) ** (1 / len(spacing)), mesh.spacing),
-            )
-        return wanted
+        return self._affordable(wanted)
 
     def with_missed_well(self, mu: np.ndarray) -> Mesh | None:
         """A gas that never meets a face cannot tell of a better well beyond it, but V can."""
@@ -62,9 +63,9 @@ class Refinement:
             return None
         self._explored = True
         box = on_root(run.comm, unexplored, self.case, run.space.mesh, mu)
-        return (
-            None if box is None else mesh_around(self.case, box, np.array(run.space.mesh.spacing))
-        )
+        if box is None:
+            return None
+        return mesh_around(self.case, box, np.array(run.space.mesh.spacing))
 
     def after_spike(self, *, collapsed: bool) -> Mesh | None:
         """A cloud near collapse is narrower than V suggests. A collapse gets two closer looks."""
@@ -73,7 +74,20 @@ class Refinement:
         if (collapsed and self._spikes > 2) or self.case.grid.points is not None:
             return None
         wanted = mesh_around(self.case, mesh.box, np.array(mesh.spacing) / 2)
-        return None if math.prod(wanted.points) > _MODEST or self.run.too_large(wanted) else wanted
+        too_many = math.prod(wanted.points) > _MOST_IF_ROUGH
+        return None if too_many or self.run.too_large(wanted) else wanted
+
+    def announce(self, mesh: Mesh) -> None:
+        """Says so, before a grid far outgrows what --dry-run or the last such note foresaw."""
+        ranks, points = self.run.comm.size, math.prod(mesh.points)
+        need = ranks * working_bytes(self.case, mesh, ranks)
+        if points > _FAR_PAST_PLAN * self._foreseen and need > _NOTICEABLE:
+            self.run.journal.note(
+                f"the grid is about to grow to {' × '.join(map(str, mesh.points))} points, "
+                f"{points / self._foreseen:.0f} times what was planned, and up to "
+                f"{need / 1e9:.2g} GB. To keep it smaller, raise grid.accuracy or give grid.points"
+            )
+            self._foreseen = points
 
     def warnings(self, errors: Errors) -> list[str]:
         if self.shortfall is None:
@@ -84,54 +98,118 @@ class Refinement:
         ]
 
     def _obstacle(self, errors: Errors, allowed: float) -> str:
-        if errors.tolerance > allowed / 2:
-            return "the residual is too large for it. Lower solver.tolerance."
+        if errors.tunnelling > errors.total / 2:
+            return "the well is too shallow for it. Deepen the trap, or raise grid.accuracy."
+        if sum(face.error for face in errors.faces if face.ends_table) > errors.total / 2:
+            return "the table is too short for it. Extend trap.file, or raise grid.accuracy."
         if errors.box > errors.total / 2:
             return "the box is too small for it. Raise grid.half_width, or grid.accuracy."
+        if errors.tolerance > max(allowed / 2, errors.total / 5):
+            return "the residual is too large for it. Lower solver.tolerance."
         if self.case.grid.points is not None:
             return "grid.points is too small for it. Raise it, or leave it out."
         return "a finer grid would gain too little. Smooth trap.potential, or raise grid.accuracy."
 
-    def _box(self, errors: Errors, allowed: float) -> np.ndarray:
-        mesh = self.run.space.mesh
-        half = np.array(mesh.half_width)
-        growth = np.zeros((len(half), 2))
-        if self.case.grid.half_width is None and errors.box > allowed:
-            each = allowed / (2 * growth.size)
-            for face in errors.faces:
-                if face.error > each and face.role == "cut":
-                    further = 1.1 * face.length * math.log(face.error / each)
-                    limited = min(max(further, 0.1 * half[face.axis]), 2 * half[face.axis])
-                    growth[face.axis, (face.side + 1) // 2] = limited
-        if is_free(self.run):  # which has no side of its own
-            growth[:] = growth.max()
-        return np.array(mesh.center)[:, None] + (half[:, None] + growth) * [-1, 1]
+    def _affordable(self, wanted: Mesh) -> Mesh | None:
+        """The finest on the way to it that fits in memory."""
+        now, least = self.run.space.mesh, math.prod(self.run.space.mesh.points) * _WORTH_A_SOLVE
+        while reason := self.run.too_large(wanted):
+            advice = "Use more nodes, or raise grid.accuracy."
+            self.shortfall = self.shortfall or f"{reason.split(';')[0]}. {advice}"
+            spacing = np.minimum(np.array(wanted.spacing) * _LEAST_FACTOR, now.spacing)
+            coarser = mesh_around(self.case, wanted.box, spacing)
+            if not least < math.prod(coarser.points) < math.prod(wanted.points):
+                return None
+            wanted = coarser
+        return wanted
 
-    def _spacing(self, errors: Errors, allowed: float) -> np.ndarray:
-        spacing, error = np.array(self.run.space.mesh.spacing), errors.cloud + errors.potential
-        # Coarse grids do not reach the stencil's order, and a step in V gives the first.
-        steepest = 2 if self.case.grid.scheme == "paper" else self.case.grid.order
-        order = np.where(errors.potential > errors.cloud, 1.5, min(steepest, 9.0))
-        for earlier_spacing, earlier_error in self._tried[-1:]:
-            finer = (earlier_spacing > 1.1 * spacing) & (earlier_error > 0) & (error > 0)
-            seen = np.log(earlier_error[finer] / error[finer]) / np.log(
-                (earlier_spacing / spacing)[finer]
-            )
-            least = np.where(errors.potential > errors.cloud, 1.0, min(steepest, 4.0))[finer]
-            order[finer] = np.clip(seen, least, steepest)
+    def _spills(self, errors: Errors) -> float:
+        """The error from faces over which the gas would pour however far out they were."""
+        leaks = [face for face in errors.faces if face.role == "leak" and not face.fixed]
+        # A small box may be all that lifts a weakly bound gas above the rim.
+        hopeful = all(face.excess < errors.box for face in leaks) and self._leaks < _MOST_LEAKS
+        roomy = math.prod(self.run.space.mesh.points) * 3**self.case.grid.dimension < 2**24
+        if hopeful and roomy:
+            self._leaks += bool(leaks)
+            return 0.0
+        return sum(face.error for face in leaks)
+
+    def _box(self, errors: Errors, allowed: float, *, leaks: bool) -> np.ndarray:
+        mesh = self.run.space.mesh
+        half, roles = np.array(mesh.half_width), ("cut", "leak")[: 1 + leaks]
+        growth = np.zeros((len(half), 2))
+        faces = [face for face in errors.faces if face.role in roles and not face.fixed]
+        if sum(face.error for face in faces) > allowed:
+            each = allowed / (2 * growth.size)
+            for face in (face for face in faces if face.error > each):
+                further = 1.1 * face.length * math.log(face.error / each)
+                least, place = min(0.1 * half[face.axis], 2 * mesh.spacing[face.axis]), face.place
+                growth[place] = max(growth[place], np.clip(further, least, 2 * half[face.axis]))
+        if free.is_one_lump(self.run):  # which has no side of its own
+            growth[:] = growth.max(axis=1, keepdims=True)
+        return mesh.box + growth * [-1, 1]
+
+    def _spacing(self, errors: Errors, goal: float) -> tuple[np.ndarray, float]:
+        """The next one, and the error that it is to stay below."""
+        mesh, error = self.run.space.mesh, errors.grid
+        spacing, points = np.array(mesh.spacing), math.prod(mesh.points)
+        order = self._orders(errors, spacing)
         self._tried.append((spacing, error))
-        if (
-            error.sum() <= (1 - _BOX_SHARE) * allowed - errors.tolerance
-            or errors.tolerance > allowed
-        ):
-            return spacing
-        factor = np.maximum(error * len(error) / (_AIM * allowed), 1) ** (1 / order)
-        # Below this spacing, rounding alone would keep the residual above the tolerance.
-        stiffness = self.case.solver.tolerance * errors.scale * min(self.case.gas.mass)
-        finest = math.sqrt(2e-15 * len(error) / stiffness)
-        return np.minimum(
-            np.maximum(spacing / np.where(factor > 1, np.maximum(factor, 1.15), 1), finest), spacing
+        loose = min(errors.box - errors.fixed_box, _BOX_SHARE * goal)
+        if self.case.grid.points is not None or error.sum() <= goal - loose:
+            return spacing, goal
+        rough = errors.potential.sum() + errors.steps.sum() > errors.cloud.sum() / 4
+        stride = (
+            _STRIDE_IF_ROUGH[len(error)] if errors.potential.sum() > error.sum() / 2 else _STRIDE
         )
+        room = self._most_points(errors, order) / points if rough else math.inf
+
+        def factors(aim: float) -> np.ndarray:
+            factor = np.maximum(error * len(error) / (_AIM * aim), 1) ** (1 / order)
+            factor = np.where(factor > 1, np.maximum(factor, _LEAST_FACTOR), 1)
+            return np.minimum(factor, np.maximum(spacing / self._finest(errors), 1))
+
+        # Under a limit the aim does not depend on the accuracy, so more of it never gives less.
+        aim = goal
+        if room < _WORTH_A_SOLVE and factors(goal).prod() > room:
+            aim = math.inf
+        elif factors(goal).prod() > min(stride, room):
+            aim = error.sum() * len(error) / _AIM
+            while factors(aim / 1.1).prod() <= min(stride, room):
+                aim /= 1.1
+        if aim > goal and room <= stride:
+            self.shortfall = (
+                "V is not smooth, so each further digit takes many times the points. Raise "
+                "grid.accuracy, or give more grid.points than these."
+            )
+        return spacing / factors(aim), min(aim, error.sum())
+
+    def _most_points(self, errors: Errors, order: np.ndarray) -> float:
+        machine = max(self.run.comm.size / _LAPTOP, 1)
+        if errors.steps.sum() > errors.potential.sum():
+            return max(_MOST_WITH_STEPS * machine, 2 * math.prod(self.run.site.mesh.points))
+        slow = len(self._tried) > 1 and order[errors.potential.argmax()] < _SLOW
+        return _MOST_IF_ROUGH * machine if slow else math.inf
+
+    def _orders(self, errors: Errors, spacing: np.ndarray) -> np.ndarray:
+        """At which each axis's error is expected to fall: as last seen, within reason."""
+        stencil = 2 if self.case.grid.scheme == "paper" else self.case.grid.order
+        kind = np.argmax([errors.cloud / 4, errors.steps, errors.potential], axis=0)
+        # Coarse grids do not reach the stencil's order. A rounded step gives the third, until what
+        # the grid misses of it gives the first, as other roughness does.
+        order = np.array([min(stencil, 9.0), min(stencil, 3.0), 1.5])[kind]
+        least = np.array([min(stencil, 4.0), 1.0, 1.0])[kind]
+        most = np.array([stencil, 4.0, stencil])[kind]
+        for earlier_spacing, earlier in self._tried[-1:]:
+            finer = (earlier_spacing > 1.1 * spacing) & (earlier > 0) & (errors.grid > 0)
+            gain, factor = earlier[finer] / errors.grid[finer], (earlier_spacing / spacing)[finer]
+            order[finer] = np.clip(np.log(gain) / np.log(factor), least[finer], most[finer])
+        return order
+
+    def _finest(self, errors: Errors) -> float:
+        """Below this spacing, rounding alone would keep the residual above the tolerance."""
+        stiffness = self.case.solver.tolerance * errors.scale * min(self.case.gas.mass)
+        return math.sqrt(2e-15 * self.case.grid.dimension / stiffness)
 
 
 def as_toml(mesh: Mesh) -> str:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsob.ground.checks.binding import is_free
+from parsob.ground.checks.escape import tunnelling_error
 from parsob.ground.checks.roughness import roughness
-from parsob.ground.checks.walls import Face, faces
+from parsob.ground.checks.walls import TOUCHING, Face, faces
+from parsob.ground.free import is_free
 from parsob.ground.nested import carry, narrowed
 from parsob.ground.run import Run
 from parsob.mesh import AXIS_NAMES
@@ -17,7 +18,13 @@ from parsob.minimise.schedule import Goal
 from parsob.model.functional import WIDEST
 
 # Errors relative to s beyond which the user is warned.
-_COARSE_CLOUD, _COARSE_POTENTIAL, _TOUCHING = 5e-3, 3e-2, 1e-5
+_COARSE_CLOUD, _COARSE_POTENTIAL = 5e-3, 3e-2
+# In blurs, how far a rounded step is misplaced: by what the grid misses of it, for each dimension's
+# blur; and for each squared radian that the wave turns in a blur. Both are fitted on square wells.
+_ALIASING, _RANGE = {1: 5e-5, 2: 2e-4, 3: 6e-4}, 0.01
+_SOFTER = (
+    1.25  # the twin's blur: an error of third order then doubles, and one of first order shows
+)
 
 
 @dataclass(frozen=True)
@@ -25,19 +32,33 @@ class Errors:
     """Absolute errors of mu."""
 
     cloud: np.ndarray  # by axis: the spacing against the cloud's features
-    potential: np.ndarray  # by axis: the spacing against V's
+    potential: np.ndarray  # by axis: against those of V, or of a coefficient that varies
+    steps: np.ndarray  # by axis: what remains of V's steps, once they are rounded
     faces: list[Face]
+    tunnelling: float
     tolerance: float
     scale: float
 
     @property
+    def grid(self) -> np.ndarray:
+        return self.cloud + self.potential + self.steps
+
+    @property
     def box(self) -> float:
-        return sum(face.error for face in self.faces)
+        return sum(face.error for face in self.faces) + self.tunnelling
+
+    @property
+    def fixed_box(self) -> float:
+        return sum(face.error for face in self.faces if face.fixed) + self.tunnelling
+
+    @property
+    def fixed(self) -> float:
+        """What no grid of parsob's choice can lower."""
+        return self.fixed_box + self.tolerance
 
     @property
     def parts(self) -> dict[str, float]:
-        grid = float(self.cloud.sum() + self.potential.sum())
-        return {"grid": grid, "box": float(self.box), "tolerance": self.tolerance}
+        return {"grid": float(self.grid.sum()), "box": float(self.box), "tolerance": self.tolerance}
 
     @property
     def total(self) -> float:
@@ -45,44 +66,67 @@ class Errors:
 
 
 def estimate(run: Run, state: Iterate) -> Errors:
-    energy, measure = state.energy, state.measure
-    weight = energy.norm / energy.norm.sum()
+    weight = state.energy.norm / state.energy.norm.sum()
 
     def of_mu(errors: np.ndarray) -> np.ndarray:
         """A component feels its own error, and through the mean field that of all."""
         return np.maximum(errors.max(axis=1), errors @ weight)
 
-    touched = faces(state)
+    touched = faces(state, fixed=run.case.grid.half_width is not None)
     movable = _movable_axes(run, state, touched)
-    twin = _twin(run, state, movable)
+    steps = of_mu(_left_of_steps(state))
+    twin = _twin(run, state, movable, steps.sum())
     probe = twin or state
-    stencil = of_mu(probe.energy.stencil_errors(probe.u, run.space.order))
+    sharpest = state if steps.any() else probe
+    stencil = of_mu(sharpest.energy.stencil_errors(sharpest.u, run.space.order))
     rough = of_mu(roughness(probe))
+    run.journal.poll()
     if twin is None:
-        movable[:], cloud = False, 2 * stencil
+        movable[:], cloud, steps = False, 2 * stencil, 10 * steps
     else:
         with twin:
             change = twin.mu - state.mu + (twin.energy.potential.minimum - run.space.target.minimum)
         # The stencil's and the aliasing's parts of that change may cancel, so neither stands alone.
-        cloud = stencil * (0.3 + 1.7 * abs(change).max() / max(stencil.sum(), 1e-300))
-    # mu is dE/dN, and as N grows the cloud's edge sweeps over the points. Moving the grid shows
-    # the first harmonic of that; where it cannot move, all of it must be bounded.
-    squares = np.array([axis.spacing**2 for axis in state.grid.axes])
-    sharpness = squares * max(energy.mass * measure.mean_field_size)
+        seen = 1.7 * abs(change).max() / max(stencil.sum() + steps.sum(), 1e-300)
+        cloud, steps = stencil * ((1.0 if steps.any() else 0.3) + seen), steps * (1 + seen)
+    cloud += stencil * _sweeping(run, state, movable)
+    for face in touched:
+        cloud[face.axis] += face.layer
+    rounding = 4e-16 * abs(state.energy.potential.minimum).max()
+    tolerance = float(max(state.residual, 1e-13) * state.scale + rounding)
+    return Errors(cloud, rough, steps, touched, tunnelling_error(state), tolerance, state.scale)
+
+
+def _sweeping(run: Run, state: Iterate, movable: np.ndarray) -> np.ndarray:
+    """mu is dE/dN, and as N grows the cloud's edge sweeps over the points: in stencil errors.
+
+    Moving the grid shows the first harmonic of that; where it cannot move, all must be bounded.
+    """
+    energy, squares = state.energy, np.array([axis.spacing**2 for axis in state.grid.axes])
+    sharpness = squares * max(energy.mass * state.measure.mean_field_size)
     unseen = np.where(movable, 3 * sharpness / (10 + sharpness), 20)
     if is_free(run):  # it moves along with the grid; a curved edge averages the sweep out
         unseen[:] = 80 / 4 ** (len(squares) - 1)
-    cloud += stencil * sharpness * unseen * ((2 if energy.paper else energy.order) / 12) ** 1.5
-    for face in touched:
-        cloud[face.axis] += face.layer
-    rounding = 4e-16 * abs(energy.potential.minimum).max()
-    tolerance = max(state.residual, 1e-13) * state.scale + rounding
-    return Errors(cloud, rough, touched, float(tolerance), state.scale)
+    return sharpness * unseen * ((2 if energy.paper else energy.order) / 12) ** 1.5
+
+
+def _left_of_steps(state: Iterate) -> np.ndarray:
+    """[axis, component]: the force on the rounded steps, times how far they may be misplaced."""
+    grid, energy = state.grid, state.energy
+    sums = np.zeros((len(grid.axes), energy.model.components))
+    if not energy.potential.has_steps:
+        return sums
+    u = grid.read(state.u).reshape(len(energy.mass), grid.fields // len(energy.mass), grid.owned)
+    for c, rounded in energy.potential.steps:
+        phase = 2 * energy.mass[c] * state.measure.scale[c] * rounded.blur**2
+        shift = _ALIASING[len(grid.axes)] + _RANGE * np.minimum(phase, 1)
+        sums[:, c] += rounded.force @ (shift * np.square(u[c][:, rounded.index]).sum(axis=0))
+    return grid.sum(sums) / state.measure.norm
 
 
 def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
     """Along which moving the grid by half a cell leaves the problem as it is."""
-    if any(p.on_grid for p in run.case.trap.potentials):
+    if any(p.on_grid for p in run.model.potentials):
         return np.zeros(len(state.grid.axes), bool)
     return np.array(
         [
@@ -93,24 +137,29 @@ def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
     )
 
 
-def _twin(run: Run, state: Iterate, movable: np.ndarray) -> Iterate | None:
-    """The state relaxed with the widest stencil, on its window of the grid moved by half a cell."""
+def _twin(run: Run, state: Iterate, movable: np.ndarray, steps: float) -> Iterate | None:
+    """The state relaxed with the widest stencil, on its window of the grid moved by half a cell.
+
+    If V has steps, which leave about that error, they are rounded more.
+    """
     if state.energy.paper is not None:
         return None
     axes = tuple(
         replace(axis, origin=axis.origin + move * axis.spacing / 2)
         for axis, move in zip(narrowed(run, state, state.grid.axes, 1e-5), movable, strict=True)
     )
-    twin = run.keep(carry(run, state, run.space.grid(axes), WIDEST, taps=WIDEST))
+    softer = _SOFTER if steps else 1.0
+    twin = run.keep(carry(run, state, run.space.grid(axes), WIDEST, WIDEST, softer))
     if twin.floor < state.floor - 10 * state.scale:  # it has hit a pole, which `roughness` sees
         twin.destroy()
         return None
     # Near collapse or separation mu responds slowly and far more than E does.
     sensitive = not run.model.frame_rotation and (run.case.gas.mixture or run.model.is_attractive)
-    tolerance = max(run.case.solver.tolerance, 0 if sensitive else twin.residual / 20)
-    run.minimise(
-        twin, Goal(tolerance, finest=False, most_steps=50 if sensitive else 4, silent=True)
-    )
+    tolerance, most = (0.0, 50) if sensitive else (twin.residual / 20, 4)
+    if steps:
+        tolerance, most = min(twin.residual / 20, steps / state.scale), 50
+    tolerance = max(run.case.solver.tolerance, tolerance)
+    run.minimise(twin, Goal(tolerance, finest=False, most_steps=most, silent=True))
     return twin
 
 
@@ -119,8 +168,15 @@ def warnings(run: Run, errors: Errors) -> list[str]:
         return " and ".join(AXIS_NAMES[a] for a in sorted(set(axes)))
 
     found = []
-    touching = [face for face in errors.faces if face.error > _TOUCHING * errors.scale]
+    touching = [face for face in errors.faces if face.error > TOUCHING * errors.scale]
     unless = "If the box is meant to be the trap, set trap.box = true."
+    if axes := [face.axis for face in touching if face.ends_table]:
+        found.append(
+            f"The table is too short: the cloud touches the wall of the box along {named(axes)}, "
+            "where trap.file ends, so the result depends on that end. Extend the table or lower "
+            f"gas.particles. {unless}"
+        )
+    touching = [face for face in touching if not face.ends_table]
     if axes := [face.axis for face in touching if face.role in ("leak", "flung")]:
         found.append(
             f"V does not confine the gas along {named(axes)}: only the wall of the box holds it, "
@@ -134,7 +190,7 @@ def warnings(run: Run, errors: Errors) -> list[str]:
         )
     for what, error, limit in (
         ("cloud", errors.cloud, _COARSE_CLOUD),
-        ("potential", errors.potential, _COARSE_POTENTIAL),
+        ("potential", errors.potential + errors.steps, _COARSE_POTENTIAL),
     ):
         if error.sum() > limit * errors.scale:
             axes = np.flatnonzero(error >= error.max() / 4).tolist()

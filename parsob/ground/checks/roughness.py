@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
 import numpy as np
 
 from parsob.inputs.types import Potential
 from parsob.minimise.iterate import Iterate
+from parsob.model.model import Model
+from parsob.observables.moments import moments
 from parsob.runtime.collective import together
 
 _WIDTHS = 12  # interpolation through 2, 4, ... 24 points
@@ -19,18 +26,55 @@ def roughness(state: Iterate) -> np.ndarray:
 
     For a smooth V that distance falls with the interpolant's width, and does not count.
     """
-    grid, potentials = state.grid, state.energy.model.potentials
-    sums = np.zeros((len(grid.axes), len(potentials), 2))
+    grid, model = state.grid, state.energy.model
+    sources: list[list[Any]] = [[v] for v in model.potentials]
+    if model.local.varies:
+        peak = moments(state).peak
+        sources = [[v, _MeanField(model, c, peak)] for c, v in enumerate(model.potentials)]
+    sums = np.zeros((len(grid.axes), model.components, len(sources[0]), 2))
     probes = _probes(state)
     with together(grid.comm), np.errstate(all="ignore"):
-        for c, potential in enumerate(potentials):
-            for a in range(len(grid.axes) * (grid.owned > 0)):
+        for c in range(model.components * (grid.owned > 0)):
+            counted = _unrounded(state, c)
+            for (k, source), a in product(enumerate(sources[c]), range(len(grid.axes))):
                 for probe in range(probes):
-                    sums[a, c] += _along_lines(state, c, potential, a, probe)
-    narrower, widest = np.moveaxis(grid.sum(sums), 2, 0)
+                    sums[a, c, k] += _along_lines(
+                        state, c, source, a, probe, None if k else counted
+                    )
+    narrower, widest = np.moveaxis(grid.sum(sums), 3, 0)
     persistence = widest / np.maximum(narrower, 1e-300)
     share = _PROBES ** (len(grid.axes) - 1) / probes / state.measure.norm
-    return 0.6 * widest * np.minimum(persistence / 0.7, 1) ** 6 * share
+    return 0.6 * (widest * np.minimum(persistence / 0.7, 1) ** 6).sum(axis=2) * share
+
+
+@dataclass(frozen=True)
+class _MeanField:
+    """At the peak densities, of an interaction that varies in space. It acts as a V does."""
+
+    model: Model
+    c: int
+    peak: np.ndarray
+    on_grid = False
+    extent = ((-np.inf, np.inf),) * 3
+
+    def __call__(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        n = self.peak.reshape(-1, *[1] * len(axes))
+        field = self.model.local.mean_field(n, np.ix_(*axes))[self.c]
+        return np.broadcast_to(field, [len(x) for x in axes])
+
+    def weight(self, rho: np.ndarray) -> np.ndarray:
+        """It thins out with the gas."""
+        return rho * rho / self.peak[self.c] if self.model.local.vanishes_in_vacuum else rho
+
+
+def _unrounded(state: Iterate, c: int) -> np.ndarray | None:
+    """The points away from the steps that were rounded, whose error is known otherwise."""
+    near = [rounded.index for owner, rounded in state.energy.potential.steps if owner == c]
+    if not near:
+        return None
+    counted = np.ones(state.grid.shape, bool)
+    counted.flat[np.concatenate(near)] = False
+    return counted
 
 
 def _probes(state: Iterate) -> int:
@@ -38,8 +82,10 @@ def _probes(state: Iterate) -> int:
     return 4 * _PROBES if state.grid.points < 256 and len(state.grid.axes) == 1 else _PROBES
 
 
-def _along_lines(state: Iterate, c: int, potential: Potential, a: int, probe: int) -> np.ndarray:
-    grid, parts = state.grid, state.energy.parts
+def _along_lines(
+    state: Iterate, c: int, potential: Potential, a: int, probe: int, counted: np.ndarray | None
+) -> np.ndarray:
+    grid, parts = state.grid, state.grid.fields // state.energy.model.components
     index = [np.arange(part.start, part.stop) for part in grid.block]
     lines = [
         i if b == a else i[(i + probe * (2 * b + 1)) % _PROBES == 0] for b, i in enumerate(index)
@@ -54,7 +100,10 @@ def _along_lines(state: Iterate, c: int, potential: Potential, a: int, probe: in
         chosen = [chunk if b == longest else line for b, line in enumerate(lines)]
         if chunk.size:
             local = np.ix_(*(i - part.start for i, part in zip(chosen, grid.block, strict=True)))
-            rho = np.moveaxis(np.square(u[(slice(None), *local)]).sum(axis=0), a, 0)
+            rho = np.square(u[(slice(None), *local)]).sum(axis=0)
+            if isinstance(potential, _MeanField):
+                rho = potential.weight(rho)
+            rho = np.moveaxis(rho if counted is None else rho * counted[local], a, 0)
             sums += _weighted_defects(state, c, potential, a, chosen, rho, probe)
     return sums
 

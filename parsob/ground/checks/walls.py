@@ -8,11 +8,15 @@ import numpy as np
 
 from parsob.inputs.types import Potential
 from parsob.minimise.iterate import Iterate
-from parsob.observables.moments import density
+from parsob.model.estimates import temperature
+from parsob.observables.moments import density, moments
 from parsob.runtime.collective import together
 
 _INSIDE = 2**17  # at most: points of the line along which V is read before the face
 _OUTSIDE = 600  # and beyond it
+TOUCHING = 1e-5  # of s: a face that adds more to the error of mu is worth a warning
+_SAME_LEVEL = 0.05  # of V's range, or of mu if less: a V that comes back this close is a lattice
+_LEANING = 0.5  # of the least kinetic pressure for its width: a gas that presses less holds itself
 
 
 @dataclass(frozen=True)
@@ -25,15 +29,26 @@ class Face:
     push: float  # the change of E/N if the face moved by one cell
     error: float  # of mu, from the face's being there; 0 if it is the trap
     layer: float  # of mu, from a healing layer that is thinner than the spacing
+    excess: float  # of mu over the least V far beyond it
+    ends_table: bool
+    fixed: bool  # by the case or by a table's end, so that parsob cannot move it
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """In a box, as [axis, low or high]."""
+        return self.axis, (self.side + 1) // 2
 
 
-def faces(state: Iterate) -> list[Face]:
-    """Those that the cloud touches at all, once for each component."""
+def faces(state: Iterate, *, fixed: bool = False) -> list[Face]:
+    """Those that the cloud touches at all, once for each component. `fixed`: the box is given."""
     grid, energy = state.grid, state.energy
     places = [(a, side) for a in range(len(grid.axes)) for side in (-1, 1)]
     touches = [_touch(state, a, side) for a, side in places]
     sums = grid.sum(np.array([sums for sums, _ in touches])) / energy.norm
     every = grid.comm.allgather([densest for _, densest in touches])
+    variance = moments(state).variance if energy.model.is_attractive else None
+    # Only in a convex gas does the densest point of a face lie on V's lowest valley.
+    alone = energy.model.is_convex and energy.model.components == 1
     found = []
     with together(grid.comm), np.errstate(all="ignore"):
         for k, (a, side) in enumerate(places):
@@ -41,9 +56,14 @@ def faces(state: Iterate) -> list[Face]:
                 pressure, axis = push / grid.axes[a].spacing, grid.axes[a]
                 if pressure * axis.length > 1e-14 * state.measure.scale[c]:
                     _, point = max(rank[k][c] for rank in every)
-                    role, length, response = _beyond(state, c, a, side, point, float(push))
-                    error = float(pressure * length * response)
-                    found.append(Face(a, side, role, length, float(push), error, float(layer)))
+                    view = _View(state, c, a, side, point)
+                    if variance is not None:
+                        view.bind(float(pressure), variance[c, a])
+                    role = view.role(whole_box=alone)
+                    length, response = view.tail() if role != "trap" else (0.0, 0.0)
+                    errors = float(push), float(pressure * length * response), float(layer)
+                    ends = view.excess, view.ends_table, fixed or view.ends_table
+                    found.append(Face(a, side, role, length, *errors, *ends))
     return grid.comm.bcast(found)
 
 
@@ -79,48 +99,89 @@ def _touch(
     return np.array([push.sum(axis=1), layer.sum(axis=1)]), densest
 
 
-def _beyond(
-    state: Iterate, c: int, a: int, side: int, point: tuple[int, ...], push: float
-) -> tuple[str, float, float]:
-    """The face's role, the tail's length, and the ratio of mu's error to that of E/N."""
-    model, axis = state.energy.model, state.grid.axes[a]
-    if model.box_is_trap:
-        return "trap", 0.0, 0.0
-    h, width, mass = axis.spacing, axis.length, state.energy.mass[c]
-    distance = np.geomspace(h / 8, 8 * width, _OUTSIDE)
-    inside, outside = _line(state, model.potentials[c], a, side, point, distance)
-    mu = state.chemical_potential[c]
-    inside, outside = inside - mu, outside - mu
-    far, bottom = outside[distance > width], inside.min()
-    # A V that comes back to the level that it has inside is flat or a lattice: it was never
-    # meant to hold the cloud. Unless the gas holds itself, the box does.
-    level = abs(far.min() - bottom) <= 0.05 * abs(bottom) + 1e-12 * abs(mu)
-    self_bound = bottom > 0 and model.is_attractive and not model.can_collapse
-    # A soliton as wide as its ring is a state of the ring, not one cut short by it.
-    if not axis.walled and not model.saturates:
-        self_bound &= push * axis.cells < 0.05 * bottom
-    ring = far.min() < 0 and axis.boundary == "periodic"
-    if model.box_is_trap is None and (level or ring) and not self_bound:
-        return "trap", 0.0, 0.0
-    role = "cut" if far.min() > 0 else "leak"
-    if model.frame_rotation and a < 2 and role == "cut":
-        across = state.grid.axes[1 - a].coordinates(np.array(point[1 - a]))
-        square = (axis.ends[side > 0] + side * distance) ** 2 + across**2
-        outside = outside - mass * model.frame_rotation**2 * square / 2
-        role = "cut" if outside[-1] > 0 else "flung"
+class _View:
+    """V - mu on the line through a point of a face: from there inwards, and beyond it."""
 
-    # Moved outwards, the face would feel a pressure that falls as the tail does.
-    decay = np.sqrt(2 * mass * np.clip(outside, 0, 1e30))
-    steps = np.diff(distance, prepend=0)
-    reach = min(float(steps @ np.exp(-2 * np.cumsum(decay * steps))) + h * (not axis.walled), width)
-    # More atoms raise mu and so lengthen the tail, which makes mu's error larger than E's.
-    slowest = 1 / (2 * max(reach, h / 8))
-    forbidden = inside[: np.argmax(np.append(inside, -1) <= 0)]
-    dwell = np.sum(mass * h / np.maximum(np.sqrt(2 * mass * forbidden), slowest))
-    response = state.measure.mean_field_size[c] * (
-        2 * dwell + 1 / (abs(inside[0]) + 2 * slowest**2 / mass)
-    )
-    return role, reach, (1.5 if axis.walled else 2.5) * (1 + min(response, 50))
+    def __init__(self, state: Iterate, c: int, a: int, side: int, point: tuple[int, ...]) -> None:
+        self.state, self.c, self.a, self.side, self.point = state, c, a, side, point
+        self.model, self.axis = model, axis = state.energy.model, state.grid.axes[a]
+        self.mass, self.warmth = model.mass[c], temperature(model, c)
+        potential, mu = model.potentials[c], state.chemical_potential[c]
+        near = np.geomspace(axis.spacing / 8, 8 * axis.length, _OUTSIDE)
+        self.distance = np.append(near, 1e3 * axis.length)  # even a flooded trap ends somewhere
+        inside, outside = _line(state, potential, a, side, point, self.distance)
+        self.inside, self.outside = inside - mu, outside - mu
+        self.far = self.outside[:-1][near > axis.length].min()
+        self.excess, self.self_bound = float(-self.far), False
+        room = side * (potential.extent[a][side > 0] - axis.ends[side > 0])
+        self.ends_table = bool(room < 1.5 * axis.spacing and not potential.on_grid)
+
+    def bind(self, pressure: float, variance: float) -> None:
+        """An attractive gas may hold itself along the axis. Its width then gives its tail."""
+        axis, model, bottom = self.axis, self.model, self.inside.min()
+        if bottom > 0 and not model.can_collapse:
+            # A soliton as wide as its ring is a state of the ring, not one cut short by it.
+            self.self_bound = (
+                axis.walled or model.saturates or pressure * axis.length < 0.05 * bottom
+            )
+        elif pressure * axis.length < (_LEANING if axis.walled else 0.02) / (
+            4 * self.mass * variance
+        ):
+            # In a guide, mu also holds the zero-point energy across it.
+            self.self_bound = True
+            lift = max(0.7 / (2 * self.mass * variance) - bottom, 0)
+            if self.far < bottom + lift:  # else V holds it anyway
+                self.inside, self.outside = self.inside + lift, self.outside + lift
+                self.far += lift
+
+    def role(self, *, whole_box: bool) -> str:
+        """`whole_box`: V must come back to its least value anywhere, not just on this line."""
+        model, state = self.model, self.state
+        rises = self.outside[-1] > 0 and self.far > self.inside.max()
+        role = "cut" if self.far > 0 or rises else "leak"
+        # A V that comes back to the level that it has inside is flat or a lattice: it was never
+        # meant to hold the cloud. Unless the gas holds itself, the box does.
+        bottom, rounding = self.inside.min(), 1e-12 * abs(state.chemical_potential[self.c])
+        lowest = -state.mu[self.c] if whole_box else bottom
+        span = min(abs(bottom), self.inside.max() - lowest)
+        level = -6 * _SAME_LEVEL * span - rounding <= self.far - bottom
+        level &= self.far - lowest <= _SAME_LEVEL * span + rounding + self._slack(bottom - lowest)
+        ring = role == "leak" and self.axis.boundary == "periodic"
+        if model.box_is_trap or (
+            model.box_is_trap is None and (level or ring) and not self.self_bound
+        ):
+            return "trap"
+        if model.frame_rotation and self.a < 2 and role == "cut":
+            across = state.grid.axes[1 - self.a].coordinates(np.array(self.point[1 - self.a]))
+            square = (self.axis.ends[self.side > 0] + self.side * self.distance) ** 2 + across**2
+            self.outside = self.outside - self.mass * model.frame_rotation**2 * square / 2
+            return "cut" if self.outside[-2] > 0 else "flung"
+        return role
+
+    def _slack(self, above: float) -> float:
+        """A line in a valley is above V's minimum by less than a twentieth of mu."""
+        return min(above, _SAME_LEVEL * abs(self.state.mu[self.c]))
+
+    def tail(self) -> tuple[float, float]:
+        """Its length, and the ratio of mu's error to that of E/N."""
+        axis, mass, h = self.axis, self.mass, self.axis.spacing
+        # Moved outwards, the face would feel a pressure that falls as the tail does.
+        steps = np.diff(self.distance, prepend=0)[:-1]
+        outside = np.clip(self.outside[:-1], -1e30, 1e30)
+        folds = 2 * np.cumsum(np.sqrt(2 * mass * np.maximum(outside, 0)) * steps)
+        if self.warmth:
+            folds = np.maximum(outside - outside[0], 0) / self.warmth
+        reach = min(float(steps @ np.exp(-folds)) + h * (not axis.walled), axis.length)
+        if self.state.energy.potential.has_steps:
+            reach = max(reach, h / 2)  # that of a rounded one
+        # More atoms raise mu and so lengthen the tail, which makes mu's error larger than E's.
+        slowest = 1 / (2 * max(reach, h / 8))
+        forbidden = self.inside[: np.argmax(np.append(self.inside, -1) <= 0)]
+        dwell = np.sum(mass * h / np.maximum(np.sqrt(2 * mass * forbidden), slowest))
+        response = self.state.measure.mean_field_size[self.c] * (
+            2 * dwell + 1 / (abs(self.inside[0]) + 2 * slowest**2 / mass)
+        )
+        return reach, (1.5 if axis.walled else 2.5) * (1 + min(response, 50))
 
 
 def _line(
@@ -143,12 +204,17 @@ def _line(
     stride = 1 if potential.on_grid else -(-count // (_INSIDE))
     index = np.arange(0, count, stride) + (axis.size - count) * (side > 0)
     inside = values(axis.coordinates(index))[::-side]
-    # Where V is not known, it goes on as it arrives if that is a trend, and is mirrored if not.
+    # Where V is not known, it is mirrored if it is a lattice or a floor, and else goes on rising.
     slope = (inside[0] - inside[min(1, inside.size - 1)]) / (stride * axis.spacing)
+    height = (inside - inside.min()) / max(np.ptp(inside), 1e-300)
+    low = (height < 0.2)[(height < 0.2) | (height > 0.6)]
+    valleys = np.count_nonzero(np.diff(low, prepend=False) & low)
     if inside[0] >= inside[: inside.size // 2 + 1].max() or inside[0] <= inside.min():
         outside = inside[0] + slope * distance
-    else:
+    elif valleys > 2 or height[0] < _SAME_LEVEL or axis.boundary == "periodic":
         outside = inside[(distance / (stride * axis.spacing)).astype(int) % inside.size]
+    else:
+        outside = inside[0] + max(slope, 0) * distance
     if not potential.on_grid and np.isinf(potential.extent[a]).all():
         known = values(axis.ends[side > 0] + side * distance)
         outside = np.where(np.isnan(known), outside, known)

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-from mpi4py import MPI
-
 from parsob.grid.axis import Axes
-from parsob.grid.cache import interpolate
-from parsob.grid.grid import Grid
-from parsob.ground.checks.binding import holds_itself, is_droplet, is_free, is_spike
-from parsob.ground.nested import COARSE, Ascent, rungs
+from parsob.ground import free
+from parsob.ground.checks.binding import is_spike
+from parsob.ground.nested import Ascent, rungs
 from parsob.ground.run import Run
 from parsob.ground.starts import guesses
 from parsob.ground.starts.search import Search
 from parsob.minimise.iterate import Iterate
-from parsob.observables.moments import density, moments
 from parsob.solution import StoredField
 
 
@@ -35,14 +28,14 @@ def from_case(run: Run, earlier: StoredField | None) -> Iterate:
     if run.model.has_positive_minimum and solver.method != "paper":
         state.try_modulus()
     run.journal.report("start", state)
-    return _centred(run, state)
+    return free.centred(run, state)
 
 
 def from_checkpoint(run: Run, field: StoredField) -> Iterate:
     """Goes on at the stage that the checkpoint had reached."""
     if "trial" in run.journal.progress:
         return from_own_start(run, field)
-    ladder = rungs(run.space.target.grid.axes)
+    ladder = rungs(run.space.target.grid.axes, run.model.wavenumbers)
     reached = run.journal.progress.get("divisions", run.space.mesh.points)
     ladder = [
         axes for axes in ladder if all(a.divisions >= n for a, n in zip(axes, reached, strict=True))
@@ -53,16 +46,12 @@ def from_checkpoint(run: Run, field: StoredField) -> Iterate:
     run.journal.report("start", state)
     if run.case.solver.method != "paper":
         state = _ascent(run).climb(ladder, state)
-    return _centred(run, state) if run.case.solver.start != "auto" else state
+    return free.centred(run, state) if run.case.solver.start != "auto" else state
 
 
 def from_own_start(run: Run, unfinished: StoredField | None = None) -> Iterate:
-    case, ladder = run.case, rungs(run.space.target.grid.axes)
-    if (
-        case.model.is_convex
-        or case.model.past_townes
-        or (is_free(run) and not case.model.frame_rotation)
-    ):
+    case, ladder = run.case, rungs(run.space.target.grid.axes, run.model.wavenumbers)
+    if case.model.is_convex or case.model.past_townes or free.is_one_lump(run):
         return _ascent(run).climb(ladder)
     best = Search(run, unfinished).lowest()
     if best is None:
@@ -85,36 +74,6 @@ def _finer(axes: Axes, than: Axes) -> bool:
 
 def _ascent(run: Run) -> Ascent:
     def sound(state: Iterate) -> bool:
-        return not is_spike(state) and (not is_droplet(run) or holds_itself(state))
+        return not is_spike(state) and not free.has_spread(run, state)
 
     return Ascent(run, guesses.compact if run.model.is_attractive else guesses.thomas_fermi, sound)
-
-
-def _centred(run: Run, state: Iterate) -> Iterate:
-    """A free droplet or soliton may form anywhere, and nothing would move it to the middle."""
-    if not is_free(run):
-        return state
-    run.minimise(state, COARSE)
-    grid = state.grid
-    # On a periodic axis the mean is right only once the peak is off the seam.
-    for middle in (_peak, lambda state: moments(state).mean[0]):
-        offset = middle(state) - [sum(axis.ends) / 2 for axis in grid.axes]
-        moved = tuple(
-            replace(a, origin=a.origin + x) for a, x in zip(grid.axes, offset, strict=True)
-        )
-        with Grid(run.comm, moved, grid.fields, grid.layout) as shifted:
-            state.u.copy(state.r)
-            interpolate(grid, state.r, shifted, state.u, taps=8)
-        state.settle()
-    return state
-
-
-def _peak(state: Iterate) -> np.ndarray:
-    grid, highest = state.grid, (-1.0, [0.0])
-    for slab, local in grid.slabs():
-        rho = density(state, local).sum(axis=0)
-        at = np.unravel_index(rho.argmax(), rho.shape)
-        highest = max(
-            highest, (rho.max(), [x[i] for x, i in zip(grid.coordinates(slab), at, strict=True)])
-        )
-    return np.array(grid.comm.allreduce(highest, op=MPI.MAX)[1])

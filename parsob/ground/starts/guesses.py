@@ -16,13 +16,14 @@ from parsob.grid.cache import interpolate
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
 from parsob.grid.storage import assign, from_stored
+from parsob.ground.starts import phases
 from parsob.inputs.types import Function
 from parsob.minimise.iterate import Iterate
-from parsob.model.estimates import LEVELS, cloud_energies, gaussian_width, histogram
+from parsob.model.estimates import LEVELS, cloud_energies, gaussian_width, histogram, least_gaussian
 from parsob.model.functional import Energy
 from parsob.model.sampling import require_finite
 from parsob.runtime.blocks import nothing
-from parsob.runtime.collective import together
+from parsob.runtime.collective import on_root, together
 from parsob.solution import Block, StoredField
 
 
@@ -84,10 +85,10 @@ def stored(state: Iterate, field: StoredField) -> None:
             f"solver.start: that result is {dimension}D; expected a {len(state.grid.axes)}D one"
         )
     components = len(field.read(nothing(field.mesh.points)))
-    if components != energy.components.count:
+    if components != energy.model.wave_functions:
         raise InputError(
             f"solver.start: that result has {components} component(s); "
-            f"expected {energy.components.count}, as in gas.particles"
+            f"expected {energy.model.wave_functions}, as in this case"
         )
     grid = energy.grids.grid(axes_of(field.mesh), coarse=False)
     if grid is state.grid:
@@ -110,7 +111,7 @@ def thomas_fermi(state: Iterate, *, rotating: bool = True) -> None:
         for slab, local in grid.slabs():
             # Nowhere zero, so that descent can fill a well that this guess underrates.
             part = np.sqrt(np.logaddexp(0, (mu - potential[local]) / softness))
-            part += 1e-6 * softness / (softness + potential[local])
+            part += 1e-6 * softness / (softness + abs(potential[local]))
             healing = 1 / math.sqrt(energy.mass[c] * (mu + softness))
             for a, (axis, x) in enumerate(zip(grid.axes, grid.coordinates(slab), strict=True)):
                 if axis.walled:
@@ -118,6 +119,7 @@ def thomas_fermi(state: Iterate, *, rotating: bool = True) -> None:
                     fade = np.tanh((x - low) / healing) * np.tanh((high - x) / healing)
                     np.moveaxis(part, a, -1)[...] *= fade
             values[c * energy.parts][local] = part
+    phases.dress(state)
 
 
 def energies(energy: Energy, c: int, potential: np.ndarray) -> tuple[float, float]:
@@ -132,28 +134,48 @@ def compact(state: Iterate) -> None:
     """For an attractive gas: the Gaussian of least energy, where V is lowest."""
     energy, grid = state.energy, state.grid
     centre = _deepest(energy)
-    zero_point = (
-        0.0 if energy.potential.flat else energies(energy, 0, energy.potential.values[0])[1]
-    )
-    narrowest = min(axis.spacing for axis in grid.axes)
-    widest = narrowest + max(axis.length for axis in grid.axes) / 5
-    chosen = gaussian_width(energy.model, zero_point, narrowest, widest)
-    values = grid.view(state.u)
+    widths, values = _widths(energy, centre), grid.view(state.u)
     values[...] = 0
     for slab, local in grid.slabs():
-        square = _squared_distance(grid.coordinates(slab), centre)
-        values[(slice(None, None, energy.parts), *local)] = np.exp(-square / (2 * chosen**2))
+        axes = [x / w for x, w in zip(grid.coordinates(slab), widths, strict=True)]
+        square = _squared_distance(axes, centre / widths)
+        values[(slice(None, None, energy.parts), *local)] = np.exp(-square / 2)
+    phases.dress(state)
+
+
+def _widths(energy: Energy, centre: tuple[float, ...]) -> np.ndarray:
+    """One for all axes, unless a guide, dipoles or a varying interaction ask for more care."""
+    model, axes, potential = energy.model, energy.grid.axes, energy.potential
+    narrowest = min(axis.spacing for axis in axes)
+    widest = narrowest + max(axis.length for axis in axes) / 5
+    guided = not potential.flat and not all(map(np.ptp, potential.valleys))
+    if guided or model.long_range is not None or not model.is_uniform:
+        cuts = [
+            (np.linspace(*axis.ends, 2 * v.size + 1)[1::2] - at, v)
+            for axis, at, (v, *_) in zip(axes, centre, potential.valleys, strict=True)
+        ]
+        if gaussian := on_root(energy.grid.comm, least_gaussian, model, cuts, np.array(centre)):
+            return np.clip(gaussian.widths, [axis.spacing for axis in axes], widest)
+    zero_point = 0.0 if potential.flat else energies(energy, 0, potential.values[0])[1]
+    return np.full(len(axes), gaussian_width(model, zero_point, narrowest, widest))
 
 
 def _deepest(energy: Energy) -> tuple[float, ...]:
-    """Of V's lowest points, the one nearest to the box's centre; that centre if V is flat."""
-    grid = energy.grid
+    """Of V's lowest points, the one nearest to the box's centre; that centre if V is flat.
+
+    An interaction that varies counts too, at the density of a cloud a fifth as wide as the box.
+    """
+    grid, local_energy = energy.grid, energy.model.local
     middle = tuple(sum(axis.ends) / 2 for axis in grid.axes)
-    if energy.potential.flat:
+    if energy.potential.flat and not local_energy.varies:
         return middle
+    typical = sum(energy.model.particles) / math.prod(axis.length / 5 for axis in grid.axes)
+    n = local_energy.uniform(np.full([1] * len(middle), typical))
     best: tuple[float, float, tuple[float, ...]] = (np.inf, np.inf, ())
     for slab, local in grid.slabs():
-        axes, potential = grid.coordinates(slab), energy.potential.values[0][local]
+        axes, potential = grid.coordinates(slab), np.maximum(energy.potential.values[0][local], 0)
+        if local_energy.varies:
+            potential += np.nan_to_num(local_energy.energy(n, np.ix_(*axes)) / typical)
         distance = _squared_distance(axes, middle)
         low = potential.min()
         at = np.unravel_index(
