@@ -12,7 +12,7 @@ import numpy as np
 
 from parsob.grid.axis import Axes
 
-GAP = 24  # the fewest cells between the box and its image: the reach of a kernel's local part
+_GAP = 12  # the fewest cells between the box and its image, for a kernel's local part
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class PaddedAxis:
         """The transform's length, which has room for every distance between two points."""
         if self.periodic:
             return self.size
-        return next(filter(_is_fast, count(max(2 * self.size - 1, self.size + GAP))))
+        return next(filter(_is_fast, count(max(2 * self.size - 1, self.size + _GAP))))
 
     def signed(self, index: np.ndarray) -> np.ndarray:
         """Of modes, or of distances in cells: the upper half stands for the negative ones."""
@@ -48,4 +48,16 @@ def stretched(axes: Sequence[PaddedAxis], spacings: Sequence[float]) -> tuple[Pa
 
 def _is_fast(length: int) -> bool:
     """For FFTW: a power of two, times a small odd number."""
-    return length % 4 == 0 and length // (length & -length) in (1, 3, 5, 7, 9, 15, 25)
+    return length % 4 == 0 and length // (length & -length) in (
+        1,
+        3,
+        5,
+        7,
+        9,
+        11,
+        13,
+        15,
+        21,
+        25,
+        45,
+    )

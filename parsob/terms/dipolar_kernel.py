@@ -15,12 +15,9 @@ from itertools import combinations
 
 import numpy as np
 
-from parsob.grid.padding import GAP, PaddedAxis
+from parsob.grid.padding import PaddedAxis
 
 _STEP = 0.3  # in ln s; the trapezoidal rule then errs by about 10 exp(-π² / step) = 5e-14
-# The s, in squared spacings, up to which a Gaussian ends within the gap. Beyond it, its transform
-# ends within the grid's wave numbers. Both tails are below 1e-15.
-_LOCAL = GAP**2 / 144
 _SLAB = 2**16  # numbers in a temporary array, which then stays in the cache
 # Weights in s, and by axis the powers of k that differ from 0.
 _Product = tuple[np.ndarray, dict[int, int]]
@@ -71,7 +68,7 @@ class DipolarKernel:
         along, square = across * self.direction[0] ** 2, axis.wavenumbers(modes) ** 2
         near, far = np.full(modes.size, -1.0), np.zeros(cells.size)
         for j, node in enumerate(s):
-            if axis.periodic or node <= _LOCAL * axis.spacing**2:
+            if axis.periodic or node <= _widest_local(axis):
                 near += (along[j] * square + tilted[j]) * np.exp(-node * square)
             else:
                 heat, _, bend = _in_space(axis, s[j : j + 1], cells)[:, 0]
@@ -125,6 +122,15 @@ def _quadrature(low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
     return s, _STEP * s * (1 + below + above)
 
 
+def _widest_local(axis: PaddedAxis) -> float:
+    """The s up to which a Gaussian ends short of the box's image.
+
+    A wider one's transform ends within the grid's wave numbers, so it can be sampled in space.
+    Both tails are then exp(-π gap / 2), which 24 cells bring down to rounding.
+    """
+    return min(axis.padded - axis.size + 1, 24) / (2 * math.pi) * axis.spacing**2
+
+
 def _factors(axis: PaddedAxis, s: np.ndarray, modes: np.ndarray) -> np.ndarray:
     """[p, s, mode]: k^p exp(-s k²) along one axis."""
     k = axis.wavenumbers(modes)
@@ -132,7 +138,7 @@ def _factors(axis: PaddedAxis, s: np.ndarray, modes: np.ndarray) -> np.ndarray:
     # The highest mode is its own negative, so an odd function vanishes there.
     factors = np.array([gaussian, gaussian * k * (2 * modes != axis.padded), gaussian * k * k])
     if not axis.periodic:
-        wide = s > _LOCAL * axis.spacing**2
+        wide = s > _widest_local(axis)
         spectra = np.fft.rfft(_in_space(axis, s[wide], np.arange(axis.padded)))[..., modes]
         factors[:, wide] = spectra[0].real, spectra[1].imag, spectra[2].real
     return factors

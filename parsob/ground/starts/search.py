@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from parsob.ground.run import Run
+from parsob.ground.starts.droplet_arrays import DropletArrays
 from parsob.ground.starts.separations import Separations
 from parsob.ground.starts.smooth import SmoothClouds
 from parsob.ground.starts.trials import Source, Trials
@@ -11,7 +12,7 @@ from parsob.minimise.iterate import Iterate
 from parsob.solution import StoredField
 
 # Vortices come first: the later starts are given the best pattern of them.
-SOURCES: tuple[type[Source], ...] = (VortexArrays, SmoothClouds, Separations)
+SOURCES: tuple[type[Source], ...] = (VortexArrays, SmoothClouds, Separations, DropletArrays)
 
 
 class Search:
