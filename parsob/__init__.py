@@ -9,9 +9,20 @@ from typing import TYPE_CHECKING
 from parsob.errors import InputError, MachineError, ParsobError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "MachineError", "ParsobError", "State", "load", "modes", "solve", "sweep"]
+__all__ = [
+    "InputError",
+    "MachineError",
+    "ParsobError",
+    "State",
+    "evolve",
+    "load",
+    "modes",
+    "solve",
+    "sweep",
+]
 
 if TYPE_CHECKING:
+    from parsob.api.evolve import evolve
     from parsob.api.modes import modes
     from parsob.api.solve import load, solve
     from parsob.api.state import State

@@ -9,10 +9,14 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.case import Case, problem_difference, to_toml
+from parsob.case.evolve import motion_difference
+from parsob.case.modes import modes_suffice
+from parsob.dynamics.forecast import disk_bytes
 from parsob.errors import InputError, ParsobError
 from parsob.monitor import Monitor
 from parsob.report.summary import completed
@@ -20,7 +24,7 @@ from parsob.runtime.blocks import HeldField, hold
 from parsob.runtime.collective import highest, on_root
 from parsob.runtime.log import Log
 from parsob.runtime.signals import StopSignals
-from parsob.solution import Checkpoint, Field, Solution, StoredField
+from parsob.solution import Checkpoint, Field, Group, Solution, StoredField
 from parsob.storage.record import Record
 from parsob.storage.stored import (
     FileField,
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
     from parsob.storage.destination import Destination
+    from parsob.storage.frames import FrameFiles, FramesInMemory
     from parsob.storage.result import Result
 
 
@@ -50,6 +55,10 @@ class Job:
     resume: bool = False
     # Gets the summary of a solve whose result could not be written, before the error is raised.
     unsaved: Callable[[dict[str, Any]], None] | None = None
+    # What a Python program can hand to a motion: the solved state, a start, and who gets each row.
+    solved: Solution | None = None
+    given: StoredField | None = None
+    callback: Callable[[dict[str, Any], Field], None] | None = None
 
     def solve(self, start: StoredField | None = None) -> tuple[Record, Field]:
         """`start` takes the place of solver.start; HeldField makes one of an earlier Field."""
@@ -63,10 +72,18 @@ class Job:
             if self._output:
                 self._try_output(self._output)
             checkpoint = self._checkpoint(earlier) if earlier else None
-            start = None if checkpoint else start or self._start(files)
-            solution = self._find(start, checkpoint)
+            save = self._store if self._output else None
+            monitor = Monitor(
+                self.comm, self.case.solver, self.log, self.signals, save, self._check_room
+            )
+            try:
+                solution = self._parts(monitor, start, checkpoint, files)
+            finally:
+                self.log.clear()
+        if solution.summary["status"] == "interrupted":
+            solution.summary["reason"] = monitor.cause
         try:
-            return self._store(solution), solution.field
+            return self._store_with_frames(solution), solution.field
         except ParsobError:
             if self.unsaved:
                 self.unsaved(completed(solution.summary, self.case, self.comm, 0.0))
@@ -76,31 +93,94 @@ class Job:
     def _output(self) -> Destination | None:
         return self.destination if self.save else None
 
-    def _find(self, start: StoredField | None, checkpoint: Checkpoint | None) -> Solution:
-        from parsob.ground import find_ground_state
+    def _parts(
+        self,
+        monitor: Monitor,
+        start: StoredField | None,
+        checkpoint: Checkpoint | None,
+        files: ExitStack,
+    ) -> Solution:
+        """The state, its modes and its motion, as far as the case has them and they get."""
+        case, comm = self.case, self.comm
+        if case.evolve is None:
+            return self._state(monitor, start, checkpoint, files)
+        from parsob.dynamics.run import Evolution, before_motion
 
-        save = self._store if self._output else None
-        monitor = Monitor(
-            self.comm, self.case.solver, self.log, self.signals, save, self._check_room
+        solution, given = self.solved, self.given
+        moving = checkpoint if checkpoint and "start" in checkpoint.progress else None
+        if moving:
+            solution = _start_in(moving, comm)
+        elif isinstance(case.evolve.start, Path):
+            from parsob.storage.start_file import open_start
+
+            given = open_start(case.evolve.start, case, comm, files)
+        elif case.evolve.start is None and solution is None:
+            solution = self._state(monitor, start, checkpoint, files)
+            if solution.summary["status"] != "converged":
+                return solution
+            monitor.keep(before_motion(solution))
+        motion = Evolution(
+            case, comm, monitor, solution, given=given, frames=self._frames, callback=self.callback
         )
-        try:
-            solution = find_ground_state(
-                self.case, self.comm, monitor, start=start, checkpoint=checkpoint
-            )
-        finally:
-            self.log.clear()
-        if solution.summary["status"] == "interrupted":
-            solution.summary["reason"] = monitor.cause
-        return solution
+        return motion.run(moving.progress, moving.groups) if moving else motion.run()
+
+    def _state(
+        self,
+        monitor: Monitor,
+        start: StoredField | None,
+        checkpoint: Checkpoint | None,
+        files: ExitStack,
+    ) -> Solution:
+        from parsob import bogoliubov, ground
+
+        case, comm = self.case, self.comm
+        if case.modes:
+            bogoliubov.prepare(case)
+        start = None if checkpoint else start or self._start(files)
+        solution = ground.find_ground_state(case, comm, monitor, start=start, checkpoint=checkpoint)
+        if not (case.modes and solution.summary["status"] == "converged"):
+            return solution
+        searched = {key: value for key, value in solution.summary.items() if key == "search"}
+        unfinished = solution.summary | {"status": "interrupted"}
+        monitor.keep(replace(solution, summary=unfinished, progress=searched))
+        earlier = checkpoint.groups.get("modes") if checkpoint else None
+        return bogoliubov.find_modes(case, comm, monitor, solution, earlier)
+
+    @cached_property
+    def _frames(self) -> FrameFiles | FramesInMemory | None:
+        if not (self.case.evolve and self.case.evolve.frames and self.save):
+            return None
+        from parsob.storage.frames import FrameFiles, FramesInMemory, tag_of
+
+        if self._output is None:
+            return FramesInMemory()
+        return FrameFiles(
+            self.comm, self._output.absolute, self.comm.bcast(tag_of(self.case.document))
+        )
+
+    def _store_with_frames(self, solution: Solution) -> Record:
+        """Those of an unfinished motion stay in their own files."""
+        frames, count = self._frames, solution.summary.get("evolution", {}).get("frames", 0)
+        if frames is None or (self._output and solution.summary["status"] == "interrupted"):
+            return self._store(solution)
+        groups = frames.groups(count)
+        if missing := count - len(groups):
+            told = f"{missing} of the {count} frames were lost from their folder during the run."
+            solution.summary["warnings"].append(told)
+        record = self._store(replace(solution, groups={**solution.groups, **groups}))
+        frames.discard()
+        return replace(record, groups=solution.groups) if self._output else record
 
     def _store(self, solution: Solution) -> Record:
-        began, mesh = time.perf_counter(), solution.field.mesh
+        began, mesh, progress = time.perf_counter(), solution.field.mesh, solution.progress
+        if "start" in progress and (tag := getattr(self._frames, "tag", None)):
+            progress = progress | {"frames": tag}
         record = Record(
             summary=completed(solution.summary, self.case, self.comm, 0.0),
             document=dict(self.case.document),
             mesh=mesh,
             history=solution.history,
-            progress=solution.progress,
+            progress=progress,
             units=self.case.units,
             mixture=self.case.stacked,
             groups=solution.groups,
@@ -132,6 +212,15 @@ class Job:
         trap_file = self.case.document["trap"].get("file")
         if trap_file and on_root(self.comm, same_file, trap_file, output.absolute):
             raise InputError(f"The result {output.path} would replace trap.file. Name another.")
+        start = self.case.evolve and self.case.evolve.start
+        if (
+            isinstance(start, Path)
+            and self.resume
+            and on_root(self.comm, same_file, start, output.absolute)
+        ):
+            raise InputError(
+                f"Cannot resume {output.path}, which is evolve.start too. Name another."
+            )
         output.probe()
 
     def _check_room(self) -> None:
@@ -139,7 +228,9 @@ class Job:
         case, output = self.case, self._output
         if output and case.grid.points:
             words = case.model.fields + case.model.components * (not case.self_contained)
-            output.require_room(8 * words * math.prod(case.grid.points))
+            points = math.prod(case.grid.points)
+            motion = disk_bytes(case, points)[0] if case.evolve and not self.resume else 0
+            output.require_room(8 * words * points + motion)
 
     def _earlier(self, files: ExitStack) -> Result | None:
         if not (self.resume and self.destination):
@@ -149,7 +240,10 @@ class Job:
             self.log.note(f"there is no {path} to resume from, so the solve starts afresh")
             return None
         earlier = files.enter_context(open_shared(self.destination.absolute, self.comm))
-        if difference := problem_difference(earlier.document, self.case):
+        difference = problem_difference(earlier.document, self.case)
+        if "evolution" in earlier.summary:
+            difference = difference or motion_difference(earlier.document, self.case.document)
+        if difference:
             raise InputError(
                 f"Cannot resume from {path}, which holds another problem: {difference}. Name "
                 "another result file, or solve afresh with this one as solver.start."
@@ -159,7 +253,11 @@ class Job:
     def _finished(self, earlier: Record) -> bool:
         """A tighter tolerance, or more steps, can take a run further than it went."""
         summary = earlier.summary
+        if "evolution" in summary:
+            return summary["status"] != "interrupted" and modes_suffice(earlier.document, self.case)
         if summary["status"] == "converged":
+            if self.case.evolve or not modes_suffice(earlier.document, self.case):
+                return False
             tolerance = self.case.solver.tolerance
             asked = earlier.document["solver"]["tolerance"]
             return bool(tolerance >= min(asked, summary["residual"]))
@@ -167,11 +265,17 @@ class Job:
 
     def _checkpoint(self, earlier: Result) -> Checkpoint:
         steps = sum(step.stage != "start" for step in earlier.history)
-        self.log.note(f"resuming from {earlier.path}; steps so far: {steps}")
-        if self._output and earlier.summary["status"] != "converged":
+        motion, progress = earlier.summary.get("evolution"), earlier.progress
+        self.log.note(
+            f"resuming from {earlier.path}; steps so far: {(motion or {}).get('steps', steps)}"
+        )
+        if not (self.case.evolve and modes_suffice(earlier.document, self.case)):
+            progress = {k: v for k, v in progress.items() if k not in ("start", "effort", "frames")}
+        finished = motion and earlier.summary["status"] != "interrupted"
+        if self._output and earlier.summary["status"] != "converged" and not finished:
             self._output.adopt()
         field, groups = FileField(self.comm, earlier), stored_groups(self.comm, earlier)
-        return Checkpoint(field, earlier.history, earlier.progress, groups)
+        return Checkpoint(field, earlier.history, progress, groups)
 
     def _start(self, files: ExitStack) -> StoredField | None:
         path = self.case.solver.start
@@ -181,6 +285,16 @@ class Job:
             return FileField(self.comm, files.enter_context(open_shared(path, self.comm)))
         except InputError as error:
             raise InputError(f"solver.start: {error}") from error
+
+
+def _start_in(checkpoint: Checkpoint, comm: MPI.Comm) -> Solution:
+    """The finished start of a motion that is not, with its modes if it has them."""
+    groups = {}
+    if modes := checkpoint.groups.get("modes"):
+        held = {name: hold(comm, each) for name, each in modes.fields.items()}
+        groups["modes"] = Group(held, modes.leading, modes.tables, modes.notes)
+    field, summary = hold(comm, checkpoint.field), checkpoint.progress["start"]
+    return Solution(field, summary, checkpoint.history, {}, groups)
 
 
 def same_file(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:

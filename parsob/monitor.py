@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import signal
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # What a rank can ask for, by urgency, so that one reduction settles it. A signal adds its number.
 _GO_ON, _CHECKPOINT, _TIME_LIMIT, _SIGNAL = range(4)
+_WORTH_KEEPING = 5.0  # seconds of work, which are stored before the next part of a run begins
+_RECENT = 64  # legs of a motion, from whose pace the time left is foreseen
 _ATTEMPTS = 3  # checkpoints that may fail in a row: a shared disk is often full only for a while
 
 
@@ -41,12 +44,11 @@ class Monitor:
         self._began = self._saved = time.monotonic()
         self._steps = self._failures = 0
         self._due = False
+        self._paced: deque[tuple[float, float]] = deque(maxlen=_RECENT)
 
     def step(self, step: Step, snapshot: Callable[[], Solution]) -> None:
         self._log.step(step)
-        if self._at_first_step:
-            self._at_first_step()
-            self._at_first_step = None
+        self._first_step()
         self._steps += step.stage != "start"
         self._log.progress(
             f"{time.monotonic() - self._began:6.1f} s  {grid_text(step.points):>14}  "
@@ -54,6 +56,35 @@ class Monitor:
             f"residual {step.residual:.1e}",
             topic=(step.stage, step.points),
         )
+        self._checkpoint_if_due(snapshot)
+
+    def moved(self, share: float, text: str, snapshot: Callable[[], Solution]) -> None:
+        self._first_step()
+        self._steps += 1
+        now, paced = time.monotonic(), self._paced
+        if paced and share <= paced[-1][1]:  # it has begun again
+            paced.clear()
+        paced.append((now, share))
+        then, before = paced[0]
+        left = (
+            f"{_span((now - then) * (1 - share) / (share - before))} left" if share > before else ""
+        )
+        self._log.progress(
+            f"{now - self._began:6.1f} s  {text}  {share:4.0%}  {left}", ("motion", bool(left))
+        )
+        self._checkpoint_if_due(snapshot)
+
+    def keep(self, solution: Solution) -> None:
+        """Stores a finished part of the run, if that took a while."""
+        if self._save and highest(self._comm, time.monotonic() - self._began > _WORTH_KEEPING):
+            self._checkpoint(self._save, solution)
+
+    def _first_step(self) -> None:
+        if self._at_first_step:
+            self._at_first_step()
+            self._at_first_step = None
+
+    def _checkpoint_if_due(self, snapshot: Callable[[], Solution]) -> None:
         if self._save and not self.cause and (self._due or self._settings.checkpoint_every == 0):
             self._checkpoint(self._save, snapshot())
 
@@ -89,3 +120,9 @@ class Monitor:
                 raise
             self._log.once(f"warning: a checkpoint failed, and the solve goes on. {error}")
         self._saved, self._due = time.monotonic(), False
+
+
+def _span(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -1,2 +1,48 @@
-/* The kernels of real time, and their entries in module.c's list. */
-#define MOTION_KERNELS(X)
+/* The kernels of real time, and their entries in module.c's list. motion.py mirrors Points.
+ *
+ * A field `u` is [wave function][point], with the real and imaginary parts side by side. */
+#ifndef PARSOB_MOTION_H
+#define PARSOB_MOTION_H
+
+#include "kernels.h"
+
+/* All that acts at each point by itself. An absent array counts as zeros. */
+typedef struct {
+    int64_t n, components;
+    const double *potential, *far_field, *absorber; /* [component][point] */
+    const double *pairs;
+    const Program *local;
+    int64_t local_terms;
+    double dilution; /* the density over |u|^2, in a stretched frame */
+    double duration, damping;
+    const double *mu, *loss; /* [component] */
+} Points;
+
+void kick(const Points *p, double *u);
+void lossy_kick(const Points *p, double *u, double *mean_density);
+void point_energies(const Points *p, const double *u, double *sums);
+void turn(int64_t n, const double *angle, const double *factor, double *u);
+void drift(const int64_t *shape, const double *energies, const double *phases, const double *cap,
+           double *u);
+void shear(const int64_t *shape, const double *x, const double *y, const double *factor, double *u);
+void marginals(const int64_t *shape, int64_t count, const double *u, double *sums, double *peaks);
+void shells(const int64_t *shape, const double *energies, int64_t bins, const double *u,
+            double *sums);
+void currents(const Block *b, const double *first, int64_t axis, int64_t f, const double *planar,
+              double *sums);
+void runge_kutta_stage(int64_t n, const double *weights, const double *decay, const double *r,
+                       const double *u, double *y, double *sum);
+
+#define MOTION_KERNELS(X)                                                                      \
+    X(kick, "pp", P(0), P(1))                                                                  \
+    X(lossy_kick, "ppp", P(0), P(1), P(2))                                                     \
+    X(point_energies, "ppp", P(0), P(1), P(2))                                                 \
+    X(turn, "ippp", N(0), P(1), P(2), P(3))                                                    \
+    X(drift, "ppppp", P(0), P(1), P(2), P(3), P(4))                                            \
+    X(shear, "ppppp", P(0), P(1), P(2), P(3), P(4))                                            \
+    X(marginals, "pippp", P(0), N(1), P(2), P(3), P(4))                                        \
+    X(shells, "ppipp", P(0), P(1), N(2), P(3), P(4))                                           \
+    X(currents, "ppiipp", P(0), P(1), N(2), N(3), P(4), P(5))                                  \
+    X(runge_kutta_stage, "ipppppp", N(0), P(1), P(2), P(3), P(4), P(5), P(6))
+
+#endif

@@ -1,0 +1,97 @@
+"""The rules for one step in time."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+_HARMONICS = 4
+_MARGIN = 0.95  # of a resonance's step: the mean field widens it
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A split step takes its kicks and its drifts in turn, each for that share of the step."""
+
+    name: str
+    order: int
+    stages: int
+    kicks: tuple[float, ...] = ()
+    drifts: tuple[float, ...] = ()
+
+    @cached_property
+    def times(self) -> tuple[float, ...]:
+        """Of the kicks, as shares of the step. The drifts carry the time."""
+        return (0.0, *accumulate(self.drifts[:-1]), 1.0)
+
+    @cached_property
+    def _harmonics(self) -> list[float]:
+        pairs = list(zip(self.kicks, self.times, strict=True))
+        return [
+            abs(sum(share * cmath.exp(2j * math.pi * m * time) for share, time in pairs))
+            for m in range(1, _HARMONICS + 1)
+        ]
+
+    def largest_turn(self, drive: float) -> float:
+        """How far a step may turn the fastest wave; `drive` is the mean field times the duration.
+
+        The kicks' m-th harmonic drives the waves that a step turns by mπ, as one pumps a swing.
+        """
+        for m, strength in enumerate(self._harmonics, 1):
+            if strength * drive > 2:
+                return _MARGIN * m * math.pi
+        return math.inf
+
+
+def _mirrored(shares: list[float], count: int) -> tuple[float, ...]:
+    """`count` shares that are the same backwards, and add up to 1."""
+    middle = count - 2 * len(shares)
+    return (*shares, *[(1 - 2 * sum(shares)) / middle] * middle, *shares[::-1])
+
+
+def _splitting(
+    name: str, order: int, stages: int, kicks: list[float], drifts: list[float]
+) -> Scheme:
+    return Scheme(name, order, stages, _mirrored(kicks, stages + 1), _mirrored(drifts, stages))
+
+
+# All but the first are Blanes and Moan's, J. Comput. Appl. Math. 142, 313 (2002).
+STRANG = _splitting("split 2", 2, 1, [], [])
+# These two need a kick that leaves the density alone.
+FOURTH = _splitting(
+    "split 4",
+    4,
+    6,
+    [0.0829844064174052, 0.396309801498368, -0.0390563049223486],
+    [0.245298957184271, 0.604872665711080],
+)
+SIXTH = _splitting(
+    "split 6",
+    6,
+    11,
+    [
+        0.0414649985182624,
+        0.198128671918067,
+        -0.0400061921041533,
+        0.0752539843015807,
+        -0.0115113874206879,
+    ],
+    [
+        0.123229775946271,
+        0.290553797799558,
+        -0.127049212625417,
+        -0.246331761062075,
+        0.357208872795928,
+    ],
+)
+LOSSY = _splitting(
+    "split 4 with losses",
+    4,
+    6,
+    [0.0792036964311957, 0.353172906049774, -0.0420650803577195],
+    [0.209515106613362, -0.143851773179818],
+)
+RUNGE_KUTTA = Scheme("Runge-Kutta 4", 4, 4)
