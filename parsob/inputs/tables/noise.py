@@ -127,21 +127,24 @@ def _local_rms(differences: np.ndarray, axis: int, starts: list[np.ndarray]) -> 
 def _smooth_fit(
     nodes: Sequence[np.ndarray], values: np.ndarray, rms: np.ndarray
 ) -> tuple[np.ndarray | None, list[int]]:
-    """The polynomial of least degree that leaves nothing but noise, and that degree by axis."""
+    """A polynomial that leaves nothing but noise, and its degree along each axis."""
     most = [min(len(x) // 3, _DEGREES[-1]) if len(x) > 2 * _ORDER else len(x) - 1 for x in nodes]
     bases = [_polynomials(x, degree) for x, degree in zip(nodes, most, strict=True)]
     coefficients = _transformed(values, bases)
+
+    def fitted(step: int) -> tuple[np.ndarray, list[int]]:
+        pairs = zip(values.shape, most, strict=True)
+        degrees = [min(step, n) if count > 2 * _ORDER else n for count, n in pairs]
+        kept = coefficients[tuple(slice(degree + 1) for degree in degrees)]
+        inverse = [basis[:n].T for basis, n in zip(bases, kept.shape, strict=True)]
+        return _transformed(kept, inverse), degrees
+
     # A weak lattice hides at each place, but stands out as one wave.
     limit = _SIGNIFICANT * math.sqrt(np.mean(rms**2))
     for step in itertools.takewhile(lambda step: step < 1.5 * max(most), _DEGREES):
-        degrees = [
-            min(step, n) if len(x) > 2 * _ORDER else n for x, n in zip(nodes, most, strict=True)
-        ]
-        kept = coefficients[tuple(slice(degree + 1) for degree in degrees)]
-        fit = _transformed(kept, [basis[:n].T for basis, n in zip(bases, kept.shape, strict=True)])
-        rest = values - fit
+        rest = values - fitted(step)[0]
         if _is_featureless(rest, rms**2) and abs(np.fft.rfftn(rest, norm="ortho")).max() < limit:
-            return fit, degrees
+            return fitted(3 * step // 2)  # the first that passes may miss V by nearly that much
     return None, most
 
 
