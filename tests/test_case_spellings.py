@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.constants import atomic_mass, h, hbar, physical_constants
 
 from parsob.case import from_toml, load_case, problem_difference, to_toml, unit_warnings
+from parsob.case.vary import read_vary
 from parsob.errors import InputError
 from parsob.inputs.numerals import numeral
 from parsob.inputs.units.scales import Scales
@@ -147,6 +148,19 @@ def test_keys_and_choices_in_any_letter_case_but_not_constants(tmp_path):
     assert case.model.pair_coupling[0][0] == 10 and case.grid.half_width == (4, 4)
     with pytest.raises(InputError, match="gas.g: is given twice, once as G"):
         load_case({"gas": {"particles": 1, "g": 1, "G": 2}})
+
+
+def test_a_sweep_takes_the_same_spellings():
+    assert read_vary("Gas.Particles=10^3:1*10^5:3:LOG") == (
+        "gas.particles",
+        ["1000", "10000", "100000"],
+    )
+    assert read_vary("Trap.Constants.A=2pi*10 Hz:2pi*20 Hz:2") == (
+        "trap.constants.A",
+        ["10 Hz", "20 Hz"],
+    )
+    with pytest.raises(InputError, match="as 5e4"):
+        read_vary("gas.particles=50,000,100,000")
 
 
 def test_pint_quantities_of_any_registry():

@@ -46,6 +46,10 @@ cases = {
     "line": {
         "grid": {"half_width": 8}, "trap": {"file": "v.npy"}, "gas": {"particles": 50, "g": 1},
     },
+    "moving": {
+        "grid": {"points": [32], "half_width": 6}, "trap": {"frequencies": 1},
+        "gas": {"particles": 1, "g": 1}, "solver": {"start": "exp(i*x - x^2)"},
+    },
     "aside": {
         "grid": {"points": [40, 36], "half_width": [10, 9]},
         "trap": {"potential": "((x - 5)^2 + (y + 4)^2) / 2"},
@@ -153,7 +157,7 @@ def test_xarray_opens_a_result_with_named_coordinates(folder, python):
     assert done.stdout.splitlines() == expected, done.stderr
 
 
-@pytest.mark.parametrize("name", ["pair", "vortex"])
+@pytest.mark.parametrize("name", ["pair", "vortex", "moving"])
 def test_a_plot_is_written(folder, name):
     assert command("plot", folder / f"{name}.h5", "-o", folder / f"{name}.png") == 0
     assert imread(folder / f"{name}.png").std() > 0.1

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 
+from parsob.case.spelling import canonical_key
 from parsob.errors import InputError
 from parsob.inputs.messages import expected
+from parsob.inputs.numerals import leading_product, thousands_hint
 
 MAX_POINTS = 10_000
 
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) *([^\W\d][\w /^]*)?")
+_UNIT = re.compile(r"(?:[^\W\d][\w /^]*)?")
 
 
 def read_vary(text: str) -> tuple[str, list[str]]:
@@ -20,6 +23,9 @@ def read_vary(text: str) -> tuple[str, list[str]]:
     if "." not in key or not all(values):
         what = "SECTION.KEY=A,B,C or SECTION.KEY=START:STOP:COUNT, such as gas.g=0.1,1,10"
         raise expected("--vary", what, text)
+    for before, value in itertools.pairwise(values):
+        if value[0] == "0" and (hint := thousands_hint(f"{before.rpartition(':')[2]},{value}")):
+            raise InputError(f"--vary: commas separate the values, so {hint}")
     listed: dict[object, str] = {}
     for value in values:
         is_range = ":" in value and number_and_unit(value.partition(":")[0].strip())
@@ -27,12 +33,15 @@ def read_vary(text: str) -> tuple[str, list[str]]:
             listed.setdefault(identity(item), item)
         if len(listed) > MAX_POINTS:
             raise InputError(f"--vary: a sweep has at most {MAX_POINTS:,} values")
-    return key, list(listed.values())
+    return canonical_key(key), list(listed.values())
 
 
 def number_and_unit(text: str) -> tuple[float, str] | None:
-    match = _QUANTITY.fullmatch(text.strip("\"'")) if len(text) < 200 else None
-    return (float(match[1]), match[2] or "") if match else None
+    number = leading_product(text.strip("\"'“”‘’"))
+    if number is None or not _UNIT.fullmatch(unit := number.rest.strip()):
+        return None
+    is_turned = number.pis and "hz" in unit.lower()  # 2π × 40 Hz is 40 Hz
+    return number.value / (math.tau if is_turned else 1), unit
 
 
 def identity(value: str) -> object:
@@ -54,7 +63,7 @@ def _split(text: str) -> list[str]:
 
 def _range(text: str) -> list[str]:
     parts = [part.strip() for part in text.split(":")]
-    logarithmic = parts[-1] == "log"
+    logarithmic = parts[-1].lower() == "log"
     start, stop = (number_and_unit(part) for part in parts[:2])
     count = int(parts[2]) if len(parts) > 2 and re.fullmatch("[0-9]{1,9}", parts[2]) else 0
     if not (start and stop and len(parts) == 3 + logarithmic and 2 <= count <= MAX_POINTS):

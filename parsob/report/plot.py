@@ -150,7 +150,7 @@ def image_panels(view: View) -> Iterator[Panel]:
             axes = tuple(a for a in range(3) if a != along)
             heading = _of(view, j, f"Seen along {AXIS_NAMES[along]}")
             yield partial(_density, view, block, axes, columns[along][j], heading, None)
-    if view.dimension == 2 or view.is_complex:
+    if view.dimension == 2 or (view.dimension == 3 and view.is_complex):
         z = view.nearest(_plane(view))[2:]
         block = (*view.thinned(_PIXELS, 2), *(slice(n, n + 1) for n in z))
         for j, psi in enumerate(view.psi(block)):

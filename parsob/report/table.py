@@ -171,8 +171,11 @@ def _modes(summary: Mapping[str, Any]) -> Iterable[Row]:
 def _search(summary: Mapping[str, Any]) -> Iterator[Row]:
     tried = [row for row in summary.get("search") or [] if row["energy_per_particle"] is not None]
     tried.sort(key=lambda row: (not row["refined"], row["energy_per_particle"]))
+    # An offset of V must not use up the digits that tell the states apart.
+    place = math.floor(math.log10(summary.get("scale") or 1)) - 5
     for number, row in enumerate(tried[:_SEARCH_ROWS]):
-        text = f"E/N {row['energy_per_particle']:.6g}" + ("" if row["refined"] else " (coarse)")
+        energy = _to_place(row["energy_per_particle"], place)
+        text = f"E/N {energy}" + ("" if row["refined"] else " (coarse)")
         if (count := row.get("vortices")) is not None:
             text += f" with {count} {'vortex' if count == 1 else 'vortices'}"
         if count := row.get("droplets"):

@@ -88,6 +88,11 @@ class _Reader:
         indexed = not header and len(second.split()) == len(top.split()) + 1
         if indexed and (len(top.split()) > _MOST_COLUMNS - 1 or _counts_columns(top)):
             rows[first], corner = f"0 {top}", corner or ""
+        elif corner is not None:
+            count = len(second.split()) - 1
+            self.fail(
+                first + 1, f"expected a label and {count} coordinates, one for each column below"
+            )
         values, numbers = self.numbers(rows)
         if corner == "" and _counts_columns(top) and len(top.split()) <= _MOST_COLUMNS:
             return Columns(values[1:, 1:], numbers[1:])

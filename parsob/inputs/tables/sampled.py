@@ -198,8 +198,10 @@ class Sampled:
         low, high = span
         if grid.center is None and grid.half_width is None:
             return span
-        center = grid.center[axis] if grid.center else (low + high) / 2
         half_width = grid.half_width[axis] if grid.half_width else 0.0
+        center = grid.center[axis] if grid.center else 0.0
+        if grid.center is None and 2 * half_width <= (1 + ROUNDING) * (high - low):
+            center = (low + high) / 2  # the solver places the box
         first, last = center - half_width, center + half_width
         if grid.points:
             last -= 2 * half_width / grid.points[axis]
