@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from parsob.minimise.iterate import Iterate
+from parsob.observables.droplets import find_droplets
 from parsob.observables.moments import moments
 from parsob.observables.spin import overlaps, spin_figures
+from parsob.observables.superfluid import leggett_bounds
 from parsob.observables.vortices import find_vortices
 from parsob.terms.term import Drift
 
@@ -84,6 +86,13 @@ def describe(state: Iterate, status: str, *, mixture: bool) -> dict[str, Any]:
         summary["vortices"] = sum(one["vortices"] for one in components)
         for field in ("vortex_positions", "vortex_charges"):
             summary[field] = [item for one in components for item in one[field]]
+    if model.long_range is not None:
+        droplets = find_droplets(state)
+        summary |= {"droplets": len(droplets), "droplet_positions": droplets}
+    if any(axis.boundary == "periodic" for axis in state.grid.axes) and not (
+        model.drifts or model.spin
+    ):
+        summary["superfluid_fraction_bound"] = leggett_bounds(state)
     if mixture:
         summary["components"] = components
     return summary

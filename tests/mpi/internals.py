@@ -40,7 +40,7 @@ class Bench(Owner):
         axes = axes_of(Mesh(spec.points, spec.half_width, spec.center, spec.boundary))
         self.grid = self.grids.grid(axes, coarse=False)
         self.shape = (self.grid.fields, *self.grid.sizes)
-        potential = sample(case.trap.potentials, self.grid)
+        potential = sample(case.model.potentials, self.grid)
         energy = Energy(case.model, self.grids, potential, spec.order, paper=spec.scheme == "paper")
         self.state = self.keep(Iterate(energy))
 

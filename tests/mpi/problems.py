@@ -11,7 +11,7 @@ from parsob.runtime.startup import start_mpi
 _SECTIONS = {
     "grid": "points half_width center boundary order scheme accuracy dimension",
     "trap": "potential frequencies rotation box",
-    "gas": "g particles mass lhy quintic",
+    "gas": "g particles mass lhy quintic energy_density",
     "solver": "method tolerance start seed search max_steps",
 }
 _SECTION_OF = {key: name for name, keys in _SECTIONS.items() for key in keys.split()}
