@@ -139,13 +139,21 @@ def test_keys_and_choices_in_any_letter_case_but_not_constants(tmp_path):
         G = ‘1e1’
         [Solver]
         Start = „Random“
+        [Modes]
+        COUNT = "3"
+        [Evolve]
+        Duration = 1
+        [EVOLVE.Trap.Constants]
+        A = 2
     """
     (tmp_path / "case.toml").write_text(text, "utf-8")
-    case = load_case(tmp_path / "case.toml", ["TRAP.CONSTANTS.A=3", "Solver.Method=“Paper”"])
+    case = load_case(tmp_path / "case.toml", ["TRAP.CONSTANTS.A=3", "Solver.Method=“Fast”"])
     assert case.trap.potentials[0]([[1.0], [2.0]]).item() == 3 - 8 and case.trap.box is True
     assert case.document["grid"]["boundary"] == ["periodic", "wall"]
-    assert (case.solver.start, case.solver.method) == ("random", "paper")
+    assert (case.solver.start, case.solver.method) == ("random", "fast")
     assert case.model.pair_coupling[0][0] == 10 and case.grid.half_width == (4, 4)
+    assert case.document["modes"]["count"] == 3
+    assert case.document["evolve"]["trap"] == {"constants": {"A": 2}}
     with pytest.raises(InputError, match="gas.g: is given twice, once as G"):
         load_case({"gas": {"particles": 1, "g": 1, "G": 2}})
 

@@ -17,34 +17,29 @@ from parsob.inputs.units.scales import Scales
 REDUCTION_LIMIT = 0.5
 
 
-# Each field of the summary with the units in which `physical` repeats it, as NAME_UNIT. Those of
-# an object, such as "evolution.time", go into an object of the same name.
-FIELDS: tuple[tuple[str, str], ...] = (
-    ("chemical_potential", "hz nk"),
-    ("error_estimate", "hz"),
-    ("energy_per_particle", "hz nk"),
-    ("trap_depth", "nk hz"),
-    ("magnetization_multiplier", "hz"),
-    ("droplet_positions", "um"),
-    ("rms", "um"),
-    ("width", "um"),
-    ("center_of_mass", "um"),
-    ("half_width", "um"),
-    ("center", "um"),
-    ("peak_density", "cm{dimension}"),
-    ("evolution.time", "ms"),
-    ("evolution.energy_per_particle", "hz nk"),
-    ("evolution.center_of_mass", "um"),
-    ("evolution.rms", "um"),
-    ("evolution.width", "um"),
-    ("evolution.peak_density", "cm{dimension}"),
-    ("modes.frequencies", "hz"),
-    ("modes.growth_rates", "per_s"),
-    ("modes.error_estimate", "hz"),
-    ("modes.error_estimates", "hz"),
-    ("modes.continuum", "hz"),
-)
-_OWN = ("_um", "_hz", "_nk")  # the fields that are repeated for each component
+# Each field of the summary with the units in which `physical` repeats it, as NAME_UNIT. The same
+# goes for the fields of the summary's PARTS, which `physical` has under the same names.
+FIELDS = {
+    "chemical_potential": "hz nk",
+    "error_estimate": "hz",
+    "energy_per_particle": "hz nk",
+    "trap_depth": "nk hz",
+    "magnetization_multiplier": "hz",
+    "rms": "um",
+    "width": "um",
+    "center_of_mass": "um",
+    "half_width": "um",
+    "center": "um",
+    "droplet_positions": "um",
+    "peak_density": "cm{dimension}",
+    "time": "ms",
+    "frequencies": "hz",
+    "error_estimates": "hz",
+    "continuum": "hz",
+    "growth_rates": "per_s",
+}
+PARTS = ("components", "evolution", "modes")
+_PURE_NUMBERS = (("evolution", "error_estimate"),)  # relative, unlike its namesakes
 
 
 def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,16 +55,19 @@ def physical_summary(case: Case, summary: Mapping[str, Any]) -> dict[str, Any]:
         "um": 1e6 * units.length,
         **{f"cm{d}": (100 * units.length) ** -d for d in (1, 2, 3)},
     }
-    result: dict[str, Any] = {}
-    for field, names in FIELDS:
-        parent, _, name = field.rpartition(".")
-        source = (summary.get(parent) or {}) if parent else summary
-        for unit in names.format(dimension=case.grid.dimension).split() if name in source else ():
-            target = result.setdefault(parent, {}) if parent else result
-            target[f"{name}_{unit}"] = _times(source[name], factors[unit])
-    if summary.get("components"):
-        parts = (physical_summary(case, one).items() for one in summary["components"])
-        result["components"] = [{k: v for k, v in part if k[-3:] in _OWN} for part in parts]
+
+    def converted(source: Any, part: str) -> Any:
+        if isinstance(source, list):
+            return [converted(each, part) for each in source]
+        own = {
+            f"{name}_{unit}": _times(source[name], factors[unit])
+            for name, names in FIELDS.items()
+            if name in source and (part, name) not in _PURE_NUMBERS
+            for unit in names.format(dimension=case.grid.dimension).split()
+        }
+        return own | {name: converted(source[name], name) for name in PARTS if source.get(name)}
+
+    result = converted(summary, "")
     if units.transverse and "peak_density" in summary:
         peak = summary["peak_density"]
         heights = [

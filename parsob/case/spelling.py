@@ -77,7 +77,14 @@ def _spelt_alike(table: Mapping[Any, Any], key: str) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for given, value in table.items():
         name = str(given) if key.endswith(".constants") else str(given).lower()
-        if name in result and value is not None:
+        earlier = result.get(name)
+        if (
+            isinstance(earlier, Mapping)
+            and isinstance(value, Mapping)
+            and not {*earlier} & {*value}
+        ):
+            value = {**earlier, **value}  # as for [Evolve] and [evolve.trap]
+        elif name in result and value is not None:
             raise InputError(
                 f"{f'{key}.{printable(name)}'.lstrip('.')}: is given twice, once as "
                 f"{printable(str(given))}; keys are the same in any letter case"

@@ -14,6 +14,7 @@ from parsob.inputs.messages import expected
 from parsob.inputs.units.quantity import PLANCK
 from parsob.mesh import AXIS_NAMES
 from parsob.report.plot_modes import mode_panels
+from parsob.report.plot_motion import motion_panels, motion_title
 from parsob.report.plot_spin import texture_panels
 from parsob.report.plot_style import (
     Panel,
@@ -24,7 +25,7 @@ from parsob.report.plot_style import (
     literal,
 )
 from parsob.report.smooth import SmoothView
-from parsob.report.table import grid_text, with_uncertainty
+from parsob.report.table import grid_text, is_settled, with_uncertainty
 from parsob.report.thomas_fermi import thomas_fermi
 from parsob.report.view import Cut, View
 from parsob.runtime.blocks import whole
@@ -46,6 +47,7 @@ PANELS: dict[str, Callable[[View, str | None], Iterable[Panel]]] = {
     "cuts": lambda view, through: cut_panels(view, through),
     "images": lambda view, _: [*image_panels(view), *texture_panels(view)],
     "modes": mode_panels,
+    "motion": motion_panels,
     "history": lambda view, _: history_panels(view),
 }
 
@@ -53,8 +55,12 @@ PANELS: dict[str, Callable[[View, str | None], Iterable[Panel]]] = {
 def result_figure(
     result: Result, only: Sequence[str] | None = None, through: str | None = None
 ) -> Figure:
-    """The panels of the kinds in `only`; by default all."""
-    kinds = [str(kind).lower() for kind in ([only] if isinstance(only, str) else only or PANELS)]
+    """The panels of the kinds in `only`; by default all, or of a motion only its own and modes."""
+    moves = "evolution" in result.groups
+    only = (
+        [only] if isinstance(only, str) else only or (("modes", "motion") if moves else [*PANELS])
+    )
+    kinds = [str(kind).lower() for kind in only]
     if unknown := [kind for kind in kinds if kind not in PANELS]:
         raise expected("--only", f"one of {', '.join(PANELS)}", unknown[0])
     view = SmoothView(result)
@@ -62,14 +68,14 @@ def result_figure(
     if not panels:
         reason = "is 1D, so it has" if kinds == ["images"] else "has"
         raise InputError(f"--only: {result.path} {reason} no {' and no '.join(kinds)}")
-    return figure_of(panels, title(view))
+    return figure_of(panels, motion_title(result) if moves and "motion" in kinds else title(view))
 
 
 def title(view: View) -> str:
     summary, units = view.result.summary, view.result.units
     text = f"{literal(view.result.path.name)}: {summary['status']}"
     mu, error = summary.get("chemical_potential"), summary.get("error_estimate")
-    if summary["status"] != "converged":
+    if not is_settled(summary):
         return f"{text}; this is not a ground state"
     factor, symbol, unit = (units.energy / PLANCK, "μ/h", "Hz") if units else (1.0, "μ", "ħω")
     errors = np.broadcast_to(error, np.shape(np.ravel(mu)))

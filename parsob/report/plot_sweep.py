@@ -46,7 +46,20 @@ _PANELS = (
         "modes.growth_rates": "growth rates (ω)",
     },
 )
-_LABELS = {field: label for panel in _PANELS for field, label in panel.items()}
+_MOTION_PANELS = (
+    {"physical.evolution.width_um": "last rms size (µm)", "evolution.width": "last rms size (ℓ)"},
+    {
+        "physical.evolution.center_of_mass_um": "last centre (µm)",
+        "evolution.center_of_mass": "last centre (ℓ)",
+    },
+    {
+        "physical.evolution.energy_per_particle_hz": "last E/Nh (Hz)",
+        "evolution.energy_per_particle": "last E/N (ħω)",
+    },
+    {"evolution.particles": "last number of particles"},
+)
+_STILL = 1e-6  # a field that changes by less, against its size or 1, gets no panel beside a motion
+_LABELS = {field: label for panel in (*_PANELS, *_MOTION_PANELS) for field, label in panel.items()}
 
 
 def plot_sweep(table: SweepTable, path: str | Path, fields: Sequence[str] = ()) -> None:
@@ -58,13 +71,27 @@ def plot_sweep(table: SweepTable, path: str | Path, fields: Sequence[str] = ()) 
                 f"--field: {table.path} has no column of numbers {show(field)}"
                 f"{suggestion(field, table.columns)}"
             )
-    found = (next((f for f in panel if _curves(table, f)), "") for panel in _PANELS)
-    panels = [partial(_panel, table, field) for field in fields or found if field]
+    panels = [partial(_panel, table, field) for field in fields or _usual_fields(table)]
     if not panels:
         raise InputError(f"{table.path} has none of the usual columns; name one with --field.")
     left_out = sum(row["status"] != "converged" for row in table.rows)
     note = f": {left_out} of {len(table.rows)} points did not converge and are left out"
     draw(panels, literal(table.path.name) + (note if left_out else ""), path)
+
+
+def _usual_fields(table: SweepTable) -> list[str]:
+    """A sweep of a motion often leaves its start alone, so there only what changes is drawn."""
+
+    def present(panels: Sequence[dict[str, str]]) -> list[str]:
+        found = (next((f for f in panel if _curves(table, f)), "") for panel in panels)
+        return list(filter(None, found))
+
+    def changes(field: str) -> bool:
+        spans = [(np.nanmin(v), np.nanmax(v)) for v in _curves(table, field).values()]
+        return any(high - low > _STILL * max(abs(high), 1) for low, high in spans)
+
+    start, motion = present(_PANELS), present(_MOTION_PANELS)
+    return list(filter(changes, motion + start)) or motion if motion else start
 
 
 def _curves(table: SweepTable, field: str) -> dict[str, np.ndarray]:

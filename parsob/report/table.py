@@ -49,6 +49,11 @@ def summary_table(summary: Mapping[str, Any]) -> str:
     return "\n".join(parts)
 
 
+def is_settled(summary: Mapping[str, Any]) -> bool:
+    """Whether the top level is a result. A motion begins only from one, however it then ends."""
+    return summary["status"] == "converged" or bool(summary.get("evolution"))
+
+
 def _heading(summary: Mapping[str, Any]) -> str:
     """The answer in a line: μ to six digits, or to as many as are known."""
     status, mu, error = (summary[k] for k in ("status", "chemical_potential", "error_estimate"))
@@ -64,7 +69,7 @@ def _physics(summary: Mapping[str, Any]) -> Iterator[Row]:
     physical = summary.get("physical") or {}
     values = _listed(summary["chemical_potential"])
     errors = _each(summary.get("error_estimate"), len(values))
-    settled = summary["status"] == "converged"
+    settled = is_settled(summary)
     for j, (mu, error) in enumerate(zip(values, errors, strict=True)):
         name = "chemical potential" if len(values) == 1 else f"component {j + 1}"
         text = f"μ {'=' if settled else '≈'} {with_uncertainty(mu, error)}"
@@ -168,6 +173,12 @@ def _modes(summary: Mapping[str, Any]) -> Iterable[Row]:
     return mode_rows(summary)
 
 
+def _motion(summary: Mapping[str, Any]) -> Iterable[Row]:
+    from parsob.report.motion_table import motion_rows
+
+    return motion_rows(summary)
+
+
 def _search(summary: Mapping[str, Any]) -> Iterator[Row]:
     tried = [row for row in summary.get("search") or [] if row["energy_per_particle"] is not None]
     tried.sort(key=lambda row: (not row["refined"], row["energy_per_particle"]))
@@ -199,6 +210,7 @@ def _numerics(summary: Mapping[str, Any]) -> Iterator[Row]:
 ROW_MAKERS: tuple[Callable[[Mapping[str, Any]], Iterable[Row]], ...] = (
     _physics,
     _modes,
+    _motion,
     _search,
     _numerics,
 )
