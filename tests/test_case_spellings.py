@@ -48,7 +48,16 @@ def test_a_power_of_ten(mantissa, exponent, form):
 
 @pytest.mark.parametrize(
     "text",
-    ["40 hz", "40HZ", "0.04 KHz", "4 x 10^1 Hz", "2*pi*40 rad/s", "80pi rad/s", "2π×40 s⁻¹"]
+    [
+        "40 hz",
+        "40HZ",
+        "0.04 KHz",
+        "4 x 10^1 Hz",
+        "2*pi*40 rad/s",
+        "80pi RAD/S",
+        "2*np.pi*40 rad/s",
+        "2π×40 s⁻¹",
+    ]
     + ["2*pi*40 1/s", f"{80 * pi!r}/(2*pi) Hz"],
 )
 def test_spellings_of_40_hz(text):
@@ -79,6 +88,7 @@ def test_two_pi_times_hertz_is_read_as_physicists_mean_it_and_says_so(text):
         ('trap.beams=[{depth = 2000, waist = "9 um", along = "x"}]', "8e+04 Hz"),
         ("gas.scattering_length=100.4 um", "far from an atom's"),
         ("gas.scattering_length=5 fm", "far from an atom's"),
+        ("trap.rotation=20 MHz", "far above any trap's"),
         ("grid.half_width=20 m", "far from a cloud's"),
         ("grid.half_width=20 pm", "far from a cloud's"),
     ],

@@ -110,6 +110,8 @@ def test_results_come_back_in_laboratory_units():
         ("gas.species=Rb", "which isotope"),
         ("trap.rotation=20 1/s", "cycles or radians"),
         ("trap.rotation=pi*20 Hz", "cycles or radians"),
+        ("trap.rotation=6.283*20 Hz", "cycles or radians"),
+        ("trap.rotation=2*3.14159*20 Hz", "cycles or radians"),
         ("trap.rotation=20 mhz", "mHz or MHz"),
         ("trap.rotation=5,000 Hz", "as 5e3"),
         ("gas.particles=150,000", "as 1.5e5"),

@@ -12,7 +12,7 @@ _TYPESET = str.maketrans("−–·×⋅\u00a0\u202f\u2009", "--***   ")
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")
 _DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_PI = r"(?:(?i:pi)(?![A-Za-z])|π)"
+_PI = r"(?:(?:np[.]|math[.])?(?i:pi)(?![A-Za-z])|π)"
 _POWER = r"\s*(?:\^|\*\*)\s*(?:[+-]?[0-9]+(?![0-9.])|\([+-]?[0-9]+\))"
 _FACTOR = re.compile(
     rf"\s*(?P<operator>[*/xX]?)\s*(?:(?P<turn>\(\s*2\s*\*?\s*{_PI}\s*\)|2\s*{_PI})"
@@ -69,6 +69,12 @@ def numeral(text: str) -> float | None:
     """The value of a string that holds just a number, or a product of numbers."""
     product = leading_product(text)
     return product.value if product and not product.rest else None
+
+
+def has_rounded_pi(text: str) -> bool:
+    """Whether a product has a factor such as 6.28 or 3.1416, other than before a power of ten."""
+    factor = r"(?<![0-9.])(?:6\.28(?:3[0-9]*)?|3\.14(?:[12][0-9]*)?)(?![0-9eE])"
+    return bool(re.search(rf"{factor} *[*x](?! *10 *[*^])|[*x] *{factor}", typed(text)))
 
 
 def is_decimal(text: str) -> bool:

@@ -19,6 +19,7 @@ _LENGTHS = {
     "center": ("a trap's", 0.0, 0.1),
     "focus": ("a trap's", 0.0, 0.1),
 }
+_FASTEST = math.tau * 2e6  # rad/s: beyond the deepest lattices of lithium
 _HEAVIEST = 1e3 * DALTON
 _SI_SIZE = 1e-20  # a scaled mass or energy below this is surely in kilograms or joules
 
@@ -44,6 +45,8 @@ def check_size(key: str, text: str, kind: Kind, si: float) -> None:
         note(
             f"{key}: {show(text)} is {si / DALTON:.3g} u, far from an atom's mass. Check its unit."
         )
+    if kind.name == "frequency" and key.startswith("trap.") and abs(si) > _FASTEST:
+        note(f"{key}: {show(text)} is far above any trap's frequency. Check its unit.")
     if kind.name == "length":
         found = (entry for word, entry in _LENGTHS.items() if word in key)
         whose, least, most = next(found, ("a cloud's", *CLOUD_LENGTHS))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from parsob.errors import InputError
 from parsob.inputs.messages import expected, show, suggestion
 from parsob.inputs.notes import note
-from parsob.inputs.numerals import MAX_LENGTH, leading_product, typed
+from parsob.inputs.numerals import MAX_LENGTH, has_rounded_pi, leading_product, typed
 from parsob.inputs.values import not_a_number
 
 # Exact by the definition of the SI.
@@ -27,7 +27,10 @@ _FACTOR = re.compile(
 _TYPESET = str.maketrans({"₀": "0", "\u212b": "Å", "μ": "µ"})
 _SPELLINGS = {"a_B": "a0", "aB": "a0", "a_0": "a0", "Å": "angstrom", "k_B": "k", "kB": "k"}
 # Units in any letter case. Left out: those, such as mHz and MHz, that differ by it alone.
-_ANY_CASE = "Hz kHz GHz THz hertz pK nK uK µK mK nm um µm cm a0 bohr rad amu kg J eV"
+_ANY_CASE = (
+    "Hz kHz GHz THz hertz rad pK nK uK µK mK kelvin J joule eV nm um µm mm cm m micron a0 bohr "
+    "u amu kg us µs ms s sec min"
+)
 _BY_LOWER_CASE = {name.lower(): name for name in _ANY_CASE.split()}
 _ATOMIC = ("au", "AU")  # to pint, astronomical
 _USUAL = ("Hz", "kHz", "nK", "uK", "um", "nm", "mm", "a0", "bohr", "rad", "amu", "min", "hour")
@@ -115,11 +118,11 @@ def parse_quantity(key: str, text: str, kind: Kind) -> tuple[float, tuple[float,
             value = math.inf
         powers = [total + power * base for total, base in zip(powers, bases, strict=True)]
         rest = rest[factor.end() :]
+    if cycles and (number.pis > number.has_two or has_rounded_pi(clean)):
+        raise InputError(
+            f"{key}: {show(text)} could count cycles or radians; write Hz without π, or rad/s"
+        )
     if number.pis and cycles:
-        if number.pis > 1 or not number.has_two:
-            raise InputError(
-                f"{key}: {show(text)} could count cycles or radians; write Hz without π, or rad/s"
-            )
         value /= math.tau
         note(
             f"{key}: {show(text)} is read as physicists write it: Hz counts cycles, so the 2π is "
