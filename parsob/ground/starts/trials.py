@@ -40,7 +40,7 @@ class Trials:
 
     def __init__(self, run: Run, unfinished: StoredField | None) -> None:
         self.run = run
-        ladder = rungs(run.space.target.grid.axes)
+        ladder = rungs(run.space.target.grid.axes, run.model.wavenumbers)
         self.grids = [ladder[0], ladder[min(1, len(ladder) - 1)]]  # for all, and for the finalists
         self.counters: dict[str, Callable[[Iterate], int]] = {}  # further fields of the report
         self.winding: Fill | None = None  # imprints the best vortices found
