@@ -82,3 +82,9 @@ def test_sharp_features_under_noise_are_kept(feature):
     given = BOWL + feature + 0.2 * white(BOWL.shape)
     values, noise = found(given)
     assert not noise.smoothed and values is given and noise.rms == pytest.approx(0.2, rel=0.2)
+
+
+def test_a_pictures_rounding_is_noise_but_its_fine_lattice_is_not():
+    greys = np.round(BOWL + 60 * np.sin(9 * X) ** 2 * np.sin(7 * Y) ** 2)
+    values, noise = find_noise("picture", (0, 1), [SIDE, SIDE], greys, 1.0, True)
+    assert values is greys and noise.rms == pytest.approx(12**-0.5, rel=0.01)

@@ -25,11 +25,10 @@ class NoiseEffect:
         noise = self.noise
         if noise is None or self.floor <= allowed:
             return []
-        done = (
-            "smoothed it out" if noise.smoothed else "kept it, and does not refine the grid for it"
-        )
+        what = "from point to point" if noise.is_white else "from the rounding of its greys"
+        done = "smoothed it out" if noise.smoothed else "kept it, and does not refine for it"
         return [
-            f"trap.file: {noise.label} has noise from point to point, with an rms of "
+            f"trap.file: {noise.label} has noise {what}, with an rms of "
             f"{100 * noise.share:.2g}% of its range ({noise.rms:.2g} in scaled units). parsob "
             f"{done}. It makes μ uncertain by {self.error:.1g}, which the error estimate includes. "
             'If that structure is real, set trap.noise = "exact".'
@@ -49,9 +48,8 @@ def noise_effect(state: Iterate) -> NoiseEffect:
     lowering = 2 * max(state.energy.mass) * noise.reach * mean_square
     error = _DEVIATIONS * math.sqrt(noise.cell * weighted) + 2 * lowering
     # Where the noise stays, the grid's points see it as roughness along each axis.
-    return NoiseEffect(
-        error, 2 * error + 1.5 * len(noise.axes) * mean * (not noise.smoothed), noise
-    )
+    rough = 1.5 * len(noise.axes) * mean if noise.is_white and not noise.smoothed else 0.0
+    return NoiseEffect(error, 2 * error + rough, noise)
 
 
 def _means(state: Iterate, c: int, noise: Noise) -> np.ndarray:

@@ -1,13 +1,13 @@
 """Tells the noise of a measured table from its structure, and takes it out where that is safe.
 
-Noise here is white: independent from one point to the next. docs/case-file.md has the method.
+Noise here is white: independent from one point to the next. docs/potential-files.md has the method.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,7 @@ class Noise:
     axes: tuple[int, ...]  # of the case, for each index of the table
     rms: float  # typical, in scaled energy
     share: float  # of V's range
+    is_white: bool  # if not, it is only the rounding of a picture's greys
     smoothed: bool
     cell: float  # the volume of one of the table's points
     reach: float  # the mean of 1/k² over the waves that smoothing took out
@@ -53,17 +54,18 @@ def find_noise(
     if not (span and long):
         return values, None
     differences = [_differences(nodes[a], values, a) for a in long]
-    if not (rounding or all(_is_white(d, a) for d, a in zip(differences, long, strict=True))):
+    is_white = all(_is_white(d, a) for d, a in zip(differences, long, strict=True))
+    if not (is_white or rounding):
         return values, None
-    starts = [
-        np.arange(0, max(n - b // 2, 1), b) for n in values.shape for b in [_BLOCK[values.ndim - 1]]
-    ]
-    # Structure shows along some axes only, and noise along all.
-    local = np.min(
-        [_local_rms(d, a, starts) for d, a in zip(differences, long, strict=True)], axis=0
-    )
-    local = np.maximum(local, rounding / math.sqrt(12))
-    rms = float(np.median(local))
+    block = _BLOCK[values.ndim - 1]
+    starts = [np.arange(0, max(n - block // 2, 1), block) for n in values.shape]
+    # Black and white are exact.
+    grey = (values > values.min()) & (values < values.max())
+    local = rounding * np.sqrt(_by_block(np.mean, grey, starts) / 12)
+    if is_white:  # structure shows along some axes only, and noise along all
+        sizes = [_local_rms(d, a, starts) for d, a in zip(differences, long, strict=True)]
+        local = np.maximum(local, np.min(sizes, axis=0))
+    rms = float(np.median(local[local > 0])) if local.any() else 0.0
     if not _NEGLIGIBLE * span < rms < _STRONG * span:
         return values, None
 
@@ -78,9 +80,8 @@ def find_noise(
         at_nodes = local[np.ix_(*map(np.searchsorted, edges, nodes))]
         fit, degrees = _smooth_fit(nodes, values, at_nodes)
         reach = _reach(values.shape, steps, degrees) if fit is not None else 0.0
-    noise = Noise(
-        label, axes, rms, rms / span, fit is not None, math.prod(steps), reach, edges, local
-    )
+    smoothed, cell = fit is not None, math.prod(steps)
+    noise = Noise(label, axes, rms, rms / span, is_white, smoothed, cell, reach, edges, local)
     return values if fit is None else fit, noise
 
 
@@ -119,9 +120,13 @@ def _is_white(differences: np.ndarray, axis: int) -> bool:
 def _local_rms(differences: np.ndarray, axis: int, starts: list[np.ndarray]) -> np.ndarray:
     padding = [(_ORDER // 2,) * 2 if a == axis else (0, 0) for a in range(differences.ndim)]
     sizes = np.pad(abs(differences), padding, mode="symmetric")
+    return _by_block(np.median, sizes, starts) / 0.6745  # as for a Gaussian
+
+
+def _by_block(reduce: Callable, values: np.ndarray, starts: list[np.ndarray]) -> np.ndarray:
     parts = [[slice(a, b) for a, b in itertools.pairwise([*first, None])] for first in starts]
-    medians = [np.median(sizes[block]) for block in itertools.product(*parts)]
-    return np.reshape(medians, [len(first) for first in starts]) / 0.6745  # as for a Gaussian
+    reduced = [reduce(values[block]) for block in itertools.product(*parts)]
+    return np.reshape(reduced, [len(first) for first in starts])
 
 
 def _smooth_fit(
