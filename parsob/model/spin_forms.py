@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -53,3 +54,22 @@ class SpinForms:
         """How far each field's own level lies above the lowest, from the uniform fields."""
         levels = self.table["bias"] @ self._diagonals
         return levels - levels.min()
+
+
+@dataclass(frozen=True)
+class LevelShift:
+    """The most that one field which varies in space moves a level. It acts as a V does."""
+
+    model: Model
+    form: Form
+    on_grid = False
+    extent = ((-np.inf, np.inf),) * 3
+
+    def __call__(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        at = self.model.parameters | dict(zip("xyz", np.ix_(*axes), strict=False))
+        shift = values(self.form.bias, at) * np.linalg.norm(self.form.matrix, 2)
+        return np.broadcast_to(shift, [len(x) for x in axes])
+
+
+def level_shifts(model: Model) -> list[LevelShift]:
+    return [LevelShift(model, f) for _, f in model.spin_forms if f.bias.variables & set("xyz")]
