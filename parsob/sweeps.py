@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.case import Case, problem_difference, to_toml
+from parsob.case.evolve import motion_difference
 from parsob.case.modes import modes_suffice
 from parsob.case.vary import identity
 from parsob.errors import InputError, MachineError, ParsobError
@@ -25,6 +26,7 @@ from parsob.report.sweep_table import Row, SweepTable, stored_case
 from parsob.runtime.collective import guarded, highest, on_root, together
 from parsob.runtime.log import Log
 from parsob.runtime.signals import StopSignals
+from parsob.solution import StoredField
 from parsob.storage.atomic import atomic_write, explained, try_lock
 from parsob.storage.destination import Destination, keep_earlier
 
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 Summary = dict[str, Any]
+Start = Callable[["MPI.Comm", Case], StoredField | None]
 _OWN_FILE = re.compile(r"(last|(continued|fresh)-[0-9a-f]{16})\.h5")
 
 
@@ -63,6 +66,9 @@ class Sweep:
     log: Log
     signals: StopSignals | None
     results: Path | None = None  # a folder for each point's result file
+    # Starts that a Python program holds in memory, in place of solver.start and evolve.start.
+    own_start: Start | None = None
+    motion_start: Start | None = None
     began: float = field(default_factory=time.monotonic)
     machine_failed: bool = False
 
@@ -114,7 +120,7 @@ class Sweep:
         for path in self._folder.iterdir():
             if _OWN_FILE.fullmatch(path.name):
                 path.unlink()
-            elif path.match(".parsob-*.partial"):  # of a write that was killed
+            elif path.match(".parsob-*.partial") or path.match("*.h5.frames"):  # of a killed run
                 shutil.rmtree(path, ignore_errors=True)
 
     def _start(self, overwrite: bool) -> dict[object, str]:
@@ -150,14 +156,17 @@ class Sweep:
         if stored is None or row["status"] == "failed":
             return False
         case = self.case_for(value)
-        if difference := problem_difference(stored, case):
+        difference = problem_difference(stored, case)
+        if "evolve" in stored:
+            difference = difference or motion_difference(stored, case.document)
+        if difference:
             raise InputError(
                 f"Cannot resume from {self.table.path}, whose row for {printable(value)} holds "
                 f"another problem: {difference}. Name another table."
             )
         if _goal(stored) != _goal(case.document) or not modes_suffice(stored, case):
             return False
-        if stored.get("evolve") != case.document.get("evolve"):
+        if case.evolve and "evolve" not in stored:
             return False
         old, new = stored["solver"], case.document["solver"]
         changed = {name for name in new if old.get(name) != new[name]}
@@ -195,7 +204,7 @@ class Sweep:
         continued, fresh = (self._folder / f"{way}-{tag}.h5" for way in ("continued", "fresh"))
         last = self._folder / "last.h5"
         on_a_branch = case.solver.stationary  # which is to be followed, lowest or not
-        unsolved = "start" in case.document.get("evolve", {})
+        unsolved = case.evolve and case.evolve.start
         if not (self._of_solver or unsolved) and on_root(self.comm, last.exists):
             with suppress(InputError):  # such as a last state with other components
                 tried[continued] = first = self._run(case, last, continued)
@@ -223,7 +232,9 @@ class Sweep:
             job = Job(replace(case, solver=solver), comm, self.log, self.signals)
             job.destination = Destination(path, comm, self.log, overwrite=True)
             job.resume = on_root(comm, path.exists)
-            return job.solve()[0].summary
+            job.given = self.motion_start(comm, case) if self.motion_start else None
+            own = self.own_start if start is case.solver.start else None
+            return job.solve(own(comm, case) if own else None)[0].summary
 
     def _finish(
         self, value: str, summary: Summary, document: Any, best: Path | None, tried: list[Path]

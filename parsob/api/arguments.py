@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 Overrides = Sequence[str] | Mapping[str, Any] | None
 Progress = bool | Callable[[Step], object]
+_PATHS = ("trap.file", "solver.start", "evolve.start", "evolve.trap.file")
 # Tables within a section, whose keys are overridden one by one too.
 _TABLES = ("trap.constants", "trap.units", "evolve.trap", "evolve.gas", "evolve.spin")
 
@@ -69,7 +70,7 @@ class Draft:
         if parents == ["trap", "constants"] and isinstance(value, numbers.Real):
             self.settings += (f"{key}={float(value)!r}",)  # which notices a misspelt name
             return
-        if key in ("trap.file", "solver.start") and _names_a_file(value):
+        if key in _PATHS and _names_a_file(value):
             value = os.path.abspath(value)  # from the current folder, as with --set
         table = self.document
         for depth, parent in enumerate(parents):

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from parsob.api.arguments import Draft, Overrides, Progress, Source, communicator, log_for
+from parsob.api.evolve import given_start, take_given
 from parsob.api.start import held_start, take_start
 from parsob.api.state import State
 from parsob.errors import InputError
@@ -54,11 +55,12 @@ def solve(
                 raise InputError("resume: needs `output`, the file to resume from")
             draft = Draft.of(case, overrides)
             start = take_start(draft, start)
+            take_given(draft)
             checked = draft.checked()
         first = held_start(work, checked, start)
         start_petsc(comm=work)
         log = log_for(work, progress)
-        job = Job(checked, work, log, resume=resume)
+        job = Job(checked, work, log, resume=resume, given=given_start(work, checked))
         if output is not None:
             from parsob.storage.destination import Destination
 

@@ -35,6 +35,10 @@ if TYPE_CHECKING:
     from parsob.storage.result import Result
 
 Point = str | Sequence[float] | None
+_ABSENT = {
+    "axes_um": "this case has no laboratory units; `axes` are scaled",
+    "rows": "this state has no motion; `parsob.evolve` gives it one",
+}
 
 
 class State:
@@ -68,8 +72,8 @@ class State:
         self._case = case  # with its functions and arrays; None once loaded or unpickled
 
     def __getattr__(self, name: str) -> Any:
-        if name == "axes_um":
-            raise AttributeError("axes_um: this case has no laboratory units; `axes` are scaled")
+        if name in _ABSENT:
+            raise AttributeError(f"{name}: {_ABSENT[name]}")
         if name.startswith("_") or name not in self._record.summary:
             raise AttributeError(f"this state has no {name!r}; its `summary` holds all its fields")
         return copy.deepcopy(self._record.summary[name])
@@ -140,6 +144,13 @@ class State:
         rows = [[g if isinstance(g, float | int) else None for g in row] for row in contact.g]
         return rows if len(rows) > 1 else rows[0][0]
 
+    @property
+    def rows(self) -> dict[str, np.ndarray]:
+        """A motion's `time`, and each observable with a row for each time."""
+        if "evolution" not in self._record.groups:
+            raise AttributeError  # which __getattr__ explains
+        return copy.deepcopy(dict(self._record.groups["evolution"].tables))
+
     def gather(self) -> np.ndarray | None:
         """Collective: u[x, y, z] on rank 0, None elsewhere. A mixture has a leading axis."""
         with self._guarded() as comm:
@@ -163,6 +174,14 @@ class State:
                 case = stored_case(self._record.document)
             return self._gathered(comm, SampledPotential(comm, case, self._field.mesh))
 
+    def last(self) -> tuple[tuple[np.ndarray, ...], np.ndarray | None]:
+        """Collective: the axes of a motion's last field, and that field as `gather` gives u."""
+        if "evolution" not in self._record.groups:
+            raise InputError(f"last: {_ABSENT['rows']}")
+        field = self._record.groups["evolution"].fields["psi"]
+        with self._guarded() as comm:
+            return field.mesh.axes, self._gathered(comm, HeldField(comm, field))
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Collective: writes a result file. An earlier one is kept as NAME.1.h5, NAME.2.h5, …"""
         with self._guarded() as comm:
@@ -172,17 +191,16 @@ class State:
             destination.write(self._record, self._arrays(comm), lambda: self._record.summary)
 
     def export(self, path: str | os.PathLike[str], *, through: Point = None) -> None:
-        """Collective: writes .vti, .npy, .mat or .csv, as `parsob export` does."""
+        """Collective: writes .vti, .npy, .mat, .csv or .pvd, as `parsob export` does."""
         with self._guarded() as comm:
-            from parsob.report.export import export, export_path
+            from parsob.report.export import caveat, export, export_path
 
             point = _as_text(through)
             target = on_root(comm, lambda: export_path("export", os.fsdecode(path), point))
             with explained(target):
                 self._on_file(comm, target, lambda result: export(result, target, point))
-        if self.status != "converged" and self._comm.rank == 0:
-            text = f"this state is {self.status}, so it is no ground state"
-            warnings.warn(text, RuntimeWarning, stacklevel=2)
+        if (text := caveat(self._record.summary, target)) and self._comm.rank == 0:
+            warnings.warn(f"this state {text}", RuntimeWarning, stacklevel=2)
 
     def plot(self, *, only: str | Sequence[str] = (), through: Point = None) -> Figure | None:
         """Collective: the figure of `parsob plot` on rank 0, None elsewhere."""

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parsob.api.arguments import Draft, Overrides, Progress, Source, communicator, log_for
+from parsob.api.evolve import given_start, take_given
+from parsob.api.start import held_start, take_start
 from parsob.case.spelling import canonical_key, plain
 from parsob.case.vary import MAX_POINTS, identity, read_vary
 from parsob.errors import InputError
@@ -52,6 +54,8 @@ def sweep(
                 raise InputError("resume: needs `output`, the table to resume from")
             key, values = read_vary(vary) if isinstance(vary, str) else _listed(vary)
             key, draft = canonical_key(key), Draft.of(case, overrides)
+            start = take_start(draft, None)
+            take_given(draft)
         if output is None:
             # The checkpoints of several ranks need a folder that all nodes see.
             place = os.getcwd() if work.size > 1 else None
@@ -67,6 +71,8 @@ def sweep(
         kept = None if results is None else Path(results).expanduser()
         with one_thread_meanwhile():
             run = Sweep(table, case_for, work, log_for(work, progress), None, kept)
+            run.own_start = lambda ranks, case: held_start(ranks, case, start)
+            run.motion_start = given_start
             status = run.run(values, resume=resume, overwrite=overwrite)
         found = {identity(row[key]): typed(row) for row in work.bcast(table.rows)}
         rows = [found[identity(value)] for value in values if identity(value) in found]

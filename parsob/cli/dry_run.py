@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from parsob.case import Case
 from parsob.cli.streams import emit, emit_json
+from parsob.dynamics import forecast as motion
 from parsob.errors import InputError, MachineError
-from parsob.ground.forecast import plan
+from parsob.ground.forecast import _INTERPRETER, Plan, plan
 from parsob.report.table import aligned, box_text, bytes_text, grid_text
 from parsob.runtime import limits
 from parsob.runtime.launcher import launch
@@ -22,6 +24,9 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
     if not 1 <= ranks <= _MOST_RANKS:
         raise InputError(f"--ranks: expected a number from 1 to {_MOST_RANKS}, got {ranks}")
     planned = plan(case, ranks)
+    disk: dict[str, float] = {}
+    if case.evolve:
+        planned, disk = _with_motion(case, planned, ranks)
     unknowns = math.prod(planned.points) * case.model.fields
     unknowns *= len(planned.points) if case.grid.scheme == "paper" else 1
     bits, obstacle = limits.index_bits_needed(unknowns), _index_obstacle(unknowns)
@@ -40,6 +45,7 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
                 "worst_memory_mb": planned.bytes_at_most / 1e6,
                 "total_memory_mb": planned.bytes_total / 1e6,
                 "index_bits": bits,
+                **disk,
             }
         )
         return 0
@@ -54,6 +60,12 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
     if planned.bytes_at_most > 1.1 * planned.bytes_per_rank:
         worst = bytes_text(planned.bytes_at_most)
         rows.append(("", f"{worst} a rank must be free, in case the solve needs the whole box"))
+    if disk:
+        size, most = (bytes_text(1e6 * disk[key]) for key in ("disk_mb", "peak_disk_mb"))
+        rows.append(("disk", f"{size} for the result, with {disk['frames']} frames"))
+        rows.append(("", f"up to {most} while it is written"))
+        if planned.automatic:
+            rows.append(("", "more of memory and disk, if the motion needs a larger grid"))
     if bits > 32:
         rows.append(("indices", f"{unknowns:.3g} unknowns need a PETSc with {bits}-bit indices"))
     verdict = "the case is valid" + ", but not for the PETSc here" * bool(obstacle)
@@ -63,6 +75,22 @@ def dry_run(case: Case, ranks: int | None, *, as_json: bool) -> int:
     elif planned.bytes_at_most > process_bytes():
         emit("That is more than `ulimit` leaves a process here, so it needs more ranks.")
     return 0
+
+
+def _with_motion(case: Case, planned: Plan, ranks: int) -> tuple[Plan, dict[str, float]]:
+    """The plan with the motion's memory where that is more than the solve's, and the disk's."""
+    assert case.evolve is not None
+    points = math.prod(planned.points)
+    each = round(_INTERPRETER + motion.working_bytes(case.model, points) / ranks)
+    planned = replace(
+        planned,
+        bytes_per_rank=max(planned.bytes_per_rank, each),
+        bytes_at_most=max(planned.bytes_at_most, each),
+        bytes_total=max(planned.bytes_total, each * ranks),
+    )
+    start, (added, at_most) = 8 * case.model.fields * points, motion.disk_bytes(case, points)
+    sizes = {"disk_mb": (start + added) / 1e6, "peak_disk_mb": (2 * start + at_most) / 1e6}
+    return planned, sizes | {"frames": case.evolve.frame_count}
 
 
 def _index_obstacle(unknowns: int) -> str | None:

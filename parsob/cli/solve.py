@@ -48,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
                 print_summary(summary, as_json=args.json)
 
         log = Log(speaks=comm.rank == 0, chatty=not args.quiet)
+        for note in case.notes:  # now, since a misread value can make the solve very long
+            log.note(f"warning: {note}")
         job = Job(case, comm, log, signals, save=not args.no_save, resume=args.resume)
         job.unsaved = report
         if job.save or job.resume:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from parsob.solution import Block
 from parsob.storage.atomic import atomic_write
 from parsob.storage.result import Result
 
-SUFFIXES = (".vti", ".npy", ".mat", ".csv")
+SUFFIXES = (".vti", ".npy", ".mat", ".csv", ".pvd")
 _MAT_BYTES = 2**31 - 2**10  # of one variable
 _VTI_SLAB = 2**21  # points; thicker than usual, since these slabs lie across the file's order
 
@@ -38,11 +38,26 @@ def export(result: Result, path: Path, through: str | None = None) -> None:
     """In the format of the name's suffix."""
     spare(path, result.path, result.document["trap"].get("file"))
     view, suffix = View(result), path.suffix.lower()
+    if suffix == ".pvd":
+        from parsob.report.frames import write_series
+
+        return write_series(result, path)
     with atomic_write(path) as draft:
         if suffix == ".csv":
             write_csv(view, view.cuts(through), draft)
         else:
             {".vti": write_vti, ".npy": write_npy, ".mat": write_mat}[suffix](view, draft)
+
+
+def caveat(summary: Mapping[str, Any], path: Path) -> str | None:
+    """Goes on from the result's name, if the export is not what it may be taken for."""
+    if path.suffix.lower() == ".pvd":
+        return None
+    if "evolution" in summary:
+        return f"has a motion, and {path.name} holds only its start; a .pvd holds its frames"
+    if summary["status"] != "converged":
+        return f"is {summary['status']}, so it is no ground state"
+    return None
 
 
 def write_npy(view: View, path: Path) -> None:

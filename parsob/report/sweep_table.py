@@ -106,7 +106,7 @@ def typed(row: Row) -> dict[str, Any]:
 def _cells(name: str, value: Any) -> Iterator[tuple[str, str]]:
     """One number in a cell: `rms` becomes rms.x and rms.y, and components count from 1."""
     last = name.rpartition(".")[2].removesuffix("_um")
-    if last in _LEFT_OUT:
+    if last in _LEFT_OUT or name == "evolution.warnings":  # `warnings` has those too
         return
     if isinstance(value, Mapping):
         for key, item in value.items():

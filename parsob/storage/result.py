@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,7 @@ class Result(Record):
     def components(self) -> int:
         return self.psi.shape[0] if self.mixture else 1
 
-    @property
+    @cached_property
     def arrays(self) -> dict[str, FileArray]:
         """Every large array, by its name in the file."""
         own = {"psi": self.psi, "potential": self.potential}

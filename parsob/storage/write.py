@@ -68,7 +68,8 @@ class Contents:
         if mesh:
             scales = {name: np.arange(length) for name, length in group.leading.items()}
             scales |= zip(AXIS_NAMES, mesh.axes, strict=False)
-            self.tables = {prefix + name: scale for name, scale in scales.items()} | self.tables
+            for name, scale in scales.items():
+                self.tables.setdefault(prefix + name, scale)
             axes = {prefix + name: len(scale) for name, scale in scales.items()}
             for name, values in group.fields.items():
                 stored = HeldField(comm, values) if isinstance(values, Field) else values

@@ -255,3 +255,26 @@ def test_ranks_agree_though_an_all_reduce_does_not(world):
     total = reduced(Uneven(world), np.array([0.1 * (1 + world.rank)]))[0]
     assert len(set(world.allgather((total, agreed(world, 1 + 2**-52 * world.rank))))) == 1
     assert total == pytest.approx(0.05 * world.size * (world.size + 1))
+
+
+def test_a_motion_from_an_array_in_a_solve_and_in_a_sweep(world, folder, monkeypatch):
+    """A displaced ground state swings as cos t."""
+    monkeypatch.chdir(folder)
+    x = np.linspace(-8, 8, 64, endpoint=False)
+    swing = case(points=[64], frequencies=[1])
+    swing["grid"]["half_width"] = 8
+    swing["evolve"] = {
+        "duration": 1,
+        "every": 0.5,
+        "frames": 1,
+        "start": np.exp(-((x - 1) ** 2) / 2),
+    }
+    state = parsob.solve(swing)
+    assert state.rows["center_of_mass"].ravel() == pytest.approx(np.cos([0, 0.5, 1]), abs=1e-4)
+    (axis,), u = state.last()
+    state.export("film.pvd")
+    if world.rank == 0:
+        assert axis @ abs(u) ** 2 / (abs(u) ** 2).sum() == pytest.approx(np.cos(1), abs=1e-4)
+        assert len(list(folder.glob("film_frames/*.vti"))) == 2
+    (row,) = parsob.sweep(swing, {"evolve.duration": [2]})
+    assert row["evolution.center_of_mass.x"] == pytest.approx(np.cos(2), abs=1e-4)
