@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsob.ground.autogrid.wells import SCALES, Landscape, Well, around, clipped, hull
+from parsob.ground.autogrid.wells import Landscape, Well, around, clipped, hull
 from parsob.mesh import AXIS_NAMES
 
 _COARSE = {1: 513, 2: 65, 3: 25}  # samples along an axis while the box grows
 _FINE = {1: 4097, 2: 193, 3: 57}  # and in the last box, which gives the basin's outline
 _MOST_WELLS = 8  # that are flooded; each takes some 50 ms in 3D
 _MOST_MOVES = 60  # of a cell each: what rolls further is on a slope
+_HORIZON = 1e6  # beyond the Rayleigh range of any beam
 _MOST_DOUBLINGS = 40
 _LEVEL = 1e-3  # of the depth: a rim that gains less in a box twice as large has levelled off
 _SAME_DEPTH = 1.02  # of two wells that differ by less, the one nearer the origin is meant
@@ -60,6 +61,7 @@ class Horizon(NamedTuple):
     level: float  # the least V far away
     way_out: str
     rises: bool  # it goes on rising there, and so confines any gas
+    ripples: float = 0.0  # how far it still goes up and down there, as a lattice does
 
 
 def direction(vector: np.ndarray) -> str:
@@ -84,10 +86,17 @@ def horizon(land: Landscape) -> Horizon:
             found.append((values.min(), np.median(values), "-+"[side] + AXIS_NAMES[a]))
         return min(found)
 
-    (near, _, _), (far, _, way_out) = lowest(SCALES[-1] / 8), lowest(SCALES[-1])
+    (near, _, _), (far, _, way_out) = lowest(_HORIZON / 8), lowest(_HORIZON)
     bottom = land.on(list(centre[:, None])).item()
     # Even a logarithm gains a fifth between the two.
-    return Horizon(far, way_out, rises=not far <= near + 0.1 * abs(near - bottom) < np.inf)
+    rises = not far <= near + 0.1 * abs(near - bottom) < np.inf
+    ripples, away = 0.0, np.geomspace(_HORIZON / 8, _HORIZON, 64)
+    for a, side in sides:
+        axes = list(centre[:, None])
+        axes[a] = centre[a] + (2 * side - 1) * away
+        changes = np.nan_to_num(np.diff(land.on(axes).ravel()))
+        ripples = max(ripples, min(changes.max(), -changes.min()))
+    return Horizon(far, way_out, rises, ripples)
 
 
 def basins(land: Landscape, far: Horizon) -> list[Basin]:
@@ -155,6 +164,15 @@ class _Flood:
         self._pass = tuple(passes[abs(passes - seed).sum(axis=1).argmin()])
         self.saddle = np.array([x[i] for x, i in zip(self.axes, self._pass, strict=True)])
 
+    def outlet(self, land: Landscape) -> float:
+        """The least V on the face where the water leaves: a narrow channel's true floor."""
+        a, side = np.unravel_index(self.at_faces.argmin(), self.at_faces.shape)
+        levels, values = (each.take([-side], a) for each in (self.levels, self.values))
+        at = np.unravel_index(np.where(levels == self.level, values, np.inf).argmin(), values.shape)
+        point = np.array([x[i] for x, i in zip(self.axes, at, strict=True)])
+        point[a] = self.axes[a][-side]
+        return land.descend(Well(0.0, 0.0, point, self.cell * (np.arange(len(at)) != a))).depth
+
     @property
     def doubt(self) -> float:
         """How much lower the pass may be between the samples, as in an oblique channel."""
@@ -187,13 +205,15 @@ def _levels(values: np.ndarray, seed: tuple[int, ...]) -> np.ndarray:
 def _box_to_the_pass(land: Landscape, bottom: Well, far: Horizon) -> np.ndarray | None:
     """Doubles a box until the water leaves it for good: not just for a wider basin."""
     half, samples = bottom.size.astype(float), _COARSE[len(bottom.point)]
-    record, since, kept = bottom.depth, 0, None
+    record, brim, since, kept = bottom.depth, bottom.depth, 0, None
     for _ in range(_MOST_DOUBLINGS):
         box = clipped(around(bottom.point, half), land.limits)
         flood = _Flood(land, bottom, box, samples)
         depth = flood.level - bottom.depth
-        if flood.level - flood.doubt > record + _LEVEL * depth:
-            record, since, kept = flood.level, 0, box
+        gain = (outlet := flood.outlet(land)) - record
+        over_a_wall = flood.level - brim > 0.1 * depth > 0 and (kept is None or gain < -0.1 * depth)
+        if gain > _LEVEL * depth or over_a_wall:
+            record, brim, since, kept = max(outlet, record), flood.level, 0, box
         else:
             since += 1
         if flood.beyond < bottom.depth - depth - 1e-12 * abs(bottom.depth):

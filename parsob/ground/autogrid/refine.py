@@ -39,8 +39,8 @@ class Refinement:
 
     def next_mesh(self, errors: Errors) -> Mesh | None:
         """None once the accuracy is met, or cannot be."""
-        mesh, allowed = self.run.space.mesh, self.case.grid.accuracy * errors.scale
-        self.shortfall = None
+        mesh, self.shortfall = self.run.space.mesh, None
+        allowed = max(self.case.grid.accuracy * errors.scale, errors.noise.floor)
         if errors.total <= allowed:
             return None
         spills = self._spills(errors)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsob.ground.checks.escape import tunnelling_error
+from parsob.ground.checks.noise import NoiseEffect, noise_effect
 from parsob.ground.checks.roughness import roughness
 from parsob.ground.checks.walls import TOUCHING, Face, faces
 from parsob.ground.free import is_free
@@ -36,6 +37,7 @@ class Errors:
     steps: np.ndarray  # by axis: what remains of V's steps, once they are rounded
     faces: list[Face]
     tunnelling: float
+    noise: NoiseEffect  # of a measured table
     tolerance: float
     scale: float
 
@@ -54,11 +56,16 @@ class Errors:
     @property
     def fixed(self) -> float:
         """What no grid of parsob's choice can lower."""
-        return self.fixed_box + self.tolerance
+        return self.fixed_box + self.noise.error + self.tolerance
 
     @property
     def parts(self) -> dict[str, float]:
-        return {"grid": float(self.grid.sum()), "box": float(self.box), "tolerance": self.tolerance}
+        parts = {
+            "grid": float(self.grid.sum()),
+            "box": float(self.box),
+            "tolerance": self.tolerance,
+        }
+        return parts | ({"noise": self.noise.error} if self.noise.error else {})
 
     @property
     def total(self) -> float:
@@ -94,7 +101,8 @@ def estimate(run: Run, state: Iterate) -> Errors:
         cloud[face.axis] += face.layer
     rounding = 4e-16 * abs(state.energy.potential.minimum).max()
     tolerance = float(max(state.residual, 1e-13) * state.scale + rounding)
-    return Errors(cloud, rough, steps, touched, tunnelling_error(state), tolerance, state.scale)
+    tunnelling, noise = tunnelling_error(state), noise_effect(state)
+    return Errors(cloud, rough, steps, touched, tunnelling, noise, tolerance, state.scale)
 
 
 def _sweeping(run: Run, state: Iterate, movable: np.ndarray) -> np.ndarray:
@@ -167,7 +175,7 @@ def warnings(run: Run, errors: Errors) -> list[str]:
     def named(axes: list[int]) -> str:
         return " and ".join(AXIS_NAMES[a] for a in sorted(set(axes)))
 
-    found = []
+    found = list(errors.noise.warnings(run.case.grid.accuracy * errors.scale))
     touching = [face for face in errors.faces if face.error > TOUCHING * errors.scale]
     unless = "If the box is meant to be the trap, set trap.box = true."
     if axes := [face.axis for face in touching if face.ends_table]:

@@ -47,8 +47,7 @@ def faces(state: Iterate, *, fixed: bool = False) -> list[Face]:
     sums = grid.sum(np.array([sums for sums, _ in touches])) / energy.norm
     every = grid.comm.allgather([densest for _, densest in touches])
     variance = moments(state).variance if energy.model.is_attractive else None
-    # Only in a convex gas does the densest point of a face lie on V's lowest valley.
-    alone = energy.model.is_convex and energy.model.components == 1
+    valleys = energy.potential.valleys
     found = []
     with together(grid.comm), np.errstate(all="ignore"):
         for k, (a, side) in enumerate(places):
@@ -59,7 +58,7 @@ def faces(state: Iterate, *, fixed: bool = False) -> list[Face]:
                     view = _View(state, c, a, side, point)
                     if variance is not None:
                         view.bind(float(pressure), variance[c, a])
-                    role = view.role(whole_box=alone)
+                    role = view.role(valleys[a][c])
                     length, response = view.tail() if role != "trap" else (0.0, 0.0)
                     errors = float(push), float(pressure * length * response), float(layer)
                     ends = view.excess, view.ends_table, fixed or view.ends_table
@@ -134,18 +133,12 @@ class _View:
                 self.inside, self.outside = self.inside + lift, self.outside + lift
                 self.far += lift
 
-    def role(self, *, whole_box: bool) -> str:
-        """`whole_box`: V must come back to its least value anywhere, not just on this line."""
+    def role(self, valley: np.ndarray) -> str:
+        """`valley` is the least V in each layer across the axis."""
         model, state = self.model, self.state
         rises = self.outside[-1] > 0 and self.far > self.inside.max()
         role = "cut" if self.far > 0 or rises else "leak"
-        # A V that comes back to the level that it has inside is flat or a lattice: it was never
-        # meant to hold the cloud. Unless the gas holds itself, the box does.
-        bottom, rounding = self.inside.min(), 1e-12 * abs(state.chemical_potential[self.c])
-        lowest = -state.mu[self.c] if whole_box else bottom
-        span = min(abs(bottom), self.inside.max() - lowest)
-        level = -6 * _SAME_LEVEL * span - rounding <= self.far - bottom
-        level &= self.far - lowest <= _SAME_LEVEL * span + rounding + self._slack(bottom - lowest)
+        level = self._comes_back() and not self._misses_well(valley)
         ring = role == "leak" and self.axis.boundary == "periodic"
         if model.box_is_trap or (
             model.box_is_trap is None and (level or ring) and not self.self_bound
@@ -158,9 +151,18 @@ class _View:
             return "cut" if self.outside[-2] > 0 else "flung"
         return role
 
-    def _slack(self, above: float) -> float:
-        """A line in a valley is above V's minimum by less than a twentieth of mu."""
-        return min(above, _SAME_LEVEL * abs(self.state.mu[self.c]))
+    def _comes_back(self) -> bool:
+        """To the level that it has inside. Such a V is flat or a lattice, and never was a trap."""
+        bottom, rounding = self.inside.min(), 1e-12 * abs(self.state.chemical_potential[self.c])
+        span = _SAME_LEVEL * min(abs(bottom), np.ptp(self.inside))
+        # A coarse grid's points may all lie above a lattice's bottom.
+        least = -min(6 * span, _SAME_LEVEL * abs(bottom))
+        return bool(least - rounding <= self.far - bottom <= span + rounding)
+
+    def _misses_well(self, valley: np.ndarray) -> bool:
+        """Around a flooded well the gas is as dense on one line as on another."""
+        depth, outer = np.ptp(valley), valley[:: -self.side][: valley.size // 4 + 1]
+        return bool(np.ptp(self.inside) < depth / 3 < outer.min() - valley.min())
 
     def tail(self) -> tuple[float, float]:
         """Its length, and the ratio of mu's error to that of E/N."""
