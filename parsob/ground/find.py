@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -48,12 +48,8 @@ def find_ground_state(
         try:
             resumed = checkpoint.field.mesh if checkpoint and is_automatic(case) else None
             run.aim(resumed or run.site.mesh)
-            answer = _solve(run, start, checkpoint)
             refinement = Refinement(run)
-            while is_automatic(case) and (better := _on_better_grid(run, refinement, answer)):
-                answer = better
-            if answer.errors is not None and not case.solver.stationary:
-                escape.require_held(run, answer.state, answer.errors.faces)
+            answer = _refined_and_checked(run, refinement, _solve(run, start, checkpoint))
             with run.journal.checking():
                 summary = _summary(run, answer, refinement, start)
             return run.journal.solution(answer.state, summary)
@@ -80,47 +76,56 @@ def _solve(run: Run, start: StoredField | None, checkpoint: Checkpoint | None) -
 
 
 def _finish(run: Run, state: Iterate) -> Answer:
-    """Minimises on the result's grid, and goes on down while the check finds a way."""
+    """Minimises on the result's grid, and estimates the error."""
     case, run.journal.current = run.case, state
-    if case.solver.stationary:
-        return _finish_stationary(run, state)
+    lowest = not case.solver.stationary
+    shortfall = run.minimise(state, Goal(case.solver.tolerance))
+    with run.journal.checking():
+        if failure := binding.collapse(state) or (lowest and free.evaporation(run, state)):
+            return Answer(state, *failure)
+        if shortfall:
+            return Answer(state, "not converged", shortfall)
+        return Answer(state, errors=accuracy.estimate(run, state))
+
+
+def _refined_and_checked(run: Run, refinement: Refinement, answer: Answer) -> Answer:
+    """The check for a minimum is dear, so it waits for the last grid. It may find a way down."""
+    case = run.case
     for _ in range(_MOST_DESCENTS):
-        shortfall = run.minimise(state, Goal(case.solver.tolerance))
+        while is_automatic(case) and (better := _on_better_grid(run, refinement, answer)):
+            answer = better
+        state, errors = answer.state, answer.errors
+        if errors is None:
+            return answer
         with run.journal.checking():
-            if failure := binding.collapse(state) or free.evaporation(run, state):
-                return Answer(state, *failure)
-            if shortfall:
-                return Answer(state, "not converged", shortfall)
-            minimum = None if free.is_drawn_to_faces(run) else is_minimum(run, state)
-            if minimum is False:
-                continue
-            errors = accuracy.estimate(run, state)
-            if case.model.frame_rotation and binding.is_flung_out(state, errors.faces):
+            if case.solver.stationary:
+                return replace(answer, ground_state=stationary.verdict(run, state))
+            if _is_flung_out(run, answer):
                 return Answer(state, *binding.centrifugal(case))
-            verdict = "verified" if minimum and case.model.is_convex else "lowest found"
-            return Answer(state, ground_state=verdict, errors=errors)
+            minimum = None if free.would_only_slide(run) else is_minimum(run, state)
+        if minimum is not False:
+            escape.require_held(run, state, errors.faces)
+            proved = minimum and case.model.is_convex
+            return replace(answer, ground_state="verified" if proved else "lowest found")
+        answer = _finish(run, state)
     return Answer(
-        state,
+        answer.state,
         "not converged",
         f"{_MOST_DESCENTS} stationary states in turn were no minimum. Try another solver.start "
         "or solver.seed, or more grid.points.",
     )
 
 
-def _finish_stationary(run: Run, state: Iterate) -> Answer:
-    shortfall = run.minimise(state, Goal(run.case.solver.tolerance))
-    with run.journal.checking():
-        if failure := binding.collapse(state):
-            return Answer(state, *failure)
-        if shortfall:
-            return Answer(state, "not converged", shortfall)
-        errors = accuracy.estimate(run, state)
-        return Answer(state, ground_state=stationary.verdict(run, state), errors=errors)
+def _is_flung_out(run: Run, answer: Answer) -> bool:
+    faces = answer.errors.faces if answer.errors and run.model.frame_rotation else []
+    return binding.is_flung_out(answer.state, faces)
 
 
 def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | None:
     """A finer or wider grid goes on from the last state, unless that state is in doubt."""
     state, errors, lowest = last.state, last.errors, not run.case.solver.stationary
+    if lowest and _is_flung_out(run, last):
+        return None
     if errors is None:
         coarse = binding.may_be_too_coarse(state)
         fresh = refinement.after_spike(collapsed=last.status == "collapsed") if coarse else None
@@ -132,7 +137,7 @@ def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | 
     refinement.announce(mesh)
     run.journal.poll()
     run.aim(mesh)
-    if lowest and (fresh or free.is_free(run)):  # which a coarse grid may have pinned off centre
+    if lowest and (fresh or free.starts_afresh(run, state)):
         state = choose.from_own_start(run)
     else:
         state = run.keep(carry(run, state, run.space.target.grid))

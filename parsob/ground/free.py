@@ -52,9 +52,21 @@ def is_one_lump(run: Run) -> bool:
     return not run.space.target.flat and any(axis.walled for axis in guides)
 
 
-def is_drawn_to_faces(run: Run) -> bool:
-    """A natural boundary attracts it, so that its place in the middle is no minimum."""
-    return is_free(run) and "natural" in run.case.grid.boundary
+def would_only_slide(run: Run) -> bool:
+    """A test for a minimum would just move it: to a natural face, or between the points.
+
+    With contact forces alone, a round lump is the lowest.
+    """
+    model, case = run.model, run.case
+    is_round = model.long_range is None and model.spin is None and not model.may_separate
+    own = case.grid.points is None and case.solver.own_start and is_round and is_one_lump(run)
+    return is_free(run) and (own or "natural" in case.grid.boundary)
+
+
+def starts_afresh(run: Run, state: Iterate) -> bool:
+    """On the next grid: this one may have pinned it off centre, or let it spread."""
+    centred = run.case.solver.own_start and is_one_lump(run)
+    return is_free(run) and (not centred or has_spread(run, state))
 
 
 def has_spread(run: Run, state: Iterate) -> bool:

@@ -14,6 +14,7 @@ from parsob.model.model import Model
 LEVELS = 2.0 ** (np.arange(-400, 801) / 8)  # of V - min V
 _RADII = (np.arange(36) + 0.5) / 8  # in widths, for integrals over a Gaussian
 WIDTHS = np.geomspace(1e-4, 1e5, 436)  # that a gas which holds itself may have; 5% apart
+_THINNEST = 1e-6
 _ASPECTS = (4.0, 16.0)  # of the long and flat Gaussians that are tried where dipoles may bind them
 
 
@@ -107,7 +108,7 @@ def least_gaussian(
     if start is None:
         return None
     found = trial.descend(start)
-    if found is None and not (turns or model.saturates or trial.is_guide):
+    if found is None and not (turns or model.saturates or trial.is_guide or not model.is_uniform):
         return None
     index = start if found is None else found
     kinetic, interaction = gaussian_energies(model, WIDTHS[index], centre)
@@ -135,6 +136,11 @@ class _Trials:
         rising = np.diff(ideal, axis=1, append=np.inf) > 0
         self._ideal = rising.argmax(axis=1)  # with no interaction
 
+    def _too_thin(self, index: np.ndarray) -> np.ndarray:
+        """For a formula such as log(1 + n) - n, whose rounding would then make minima."""
+        density = sum(self._model.particles) / WIDTHS[index].prod(axis=-1)
+        return (density < _THINNEST) & bool(self._model.energy_densities)
+
     def energies(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The whole, and the kinetic part."""
         kinetic, interaction = gaussian_energies(self._model, WIDTHS[index], self._centre)
@@ -151,13 +157,14 @@ class _Trials:
         minima, misses = [], []
         for shift in shifts:
             index = np.minimum(np.arange(0, last, 2)[:, None] + shift, self._ideal)
-            index = np.unique(index, axis=0)
+            index = np.unique(index[~self._too_thin(index)], axis=0)
             total, kinetic = self.energies(index)
             slope = np.diff(total) / kinetic[1:]
             turns = 1 + np.flatnonzero((slope[:-1] < 0) & (slope[1:] >= 0))
             minima += [(total[k], tuple(index[k])) for k in turns]
             if slope.size and slope[0] < 0:
-                misses.append((-slope.max(), tuple(index[slope.argmax()])))
+                nearest = np.argmax(slope >= slope.max() - 0.02 * abs(slope[0]))
+                misses.append((-slope.max(), tuple(index[nearest])))
         if minima or (misses and self.free.any() and not self.is_guide):
             return np.array(min(minima or misses)[1]), bool(minima)
         if self.free.all():
@@ -170,7 +177,7 @@ class _Trials:
         for stride in (4, 1):  # a longer one might cross the barrier before a collapse
             while best := int(self.energies(_inside(index + stride * moves))[0].argmin()):
                 index = index + stride * moves[best]
-                if index.min() <= 0 or index.max() >= WIDTHS.size - 1:
+                if index.min() <= 0 or index.max() >= WIDTHS.size - 1 or self._too_thin(index):
                     return None
         return index
 

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsob.ground.autogrid.wells import Landscape, Well, around, clipped, hull
+from parsob.ground.autogrid.wells import HORIZON, Landscape, Well, around, clipped, hull
 from parsob.mesh import AXIS_NAMES
 
 _COARSE = {1: 513, 2: 65, 3: 25}  # samples along an axis while the box grows
 _FINE = {1: 4097, 2: 193, 3: 57}  # and in the last box, which gives the basin's outline
 _MOST_WELLS = 8  # that are flooded; each takes some 50 ms in 3D
 _MOST_MOVES = 60  # of a cell each: what rolls further is on a slope
-_HORIZON = 1e6  # beyond the Rayleigh range of any beam
 _MOST_DOUBLINGS = 40
 _LEVEL = 1e-3  # of the depth: a rim that gains less in a box twice as large has levelled off
 _SAME_DEPTH = 1.02  # of two wells that differ by less, the one nearer the origin is meant
@@ -61,7 +60,6 @@ class Horizon(NamedTuple):
     level: float  # the least V far away
     way_out: str
     rises: bool  # it goes on rising there, and so confines any gas
-    ripples: float = 0.0  # how far it still goes up and down there, as a lattice does
 
 
 def direction(vector: np.ndarray) -> str:
@@ -86,17 +84,11 @@ def horizon(land: Landscape) -> Horizon:
             found.append((values.min(), np.median(values), "-+"[side] + AXIS_NAMES[a]))
         return min(found)
 
-    (near, _, _), (far, _, way_out) = lowest(_HORIZON / 8), lowest(_HORIZON)
+    (near, _, _), (far, _, way_out) = lowest(HORIZON / 8), lowest(HORIZON)
     bottom = land.on(list(centre[:, None])).item()
     # Even a logarithm gains a fifth between the two.
     rises = not far <= near + 0.1 * abs(near - bottom) < np.inf
-    ripples, away = 0.0, np.geomspace(_HORIZON / 8, _HORIZON, 64)
-    for a, side in sides:
-        axes = list(centre[:, None])
-        axes[a] = centre[a] + (2 * side - 1) * away
-        changes = np.nan_to_num(np.diff(land.on(axes).ravel()))
-        ripples = max(ripples, min(changes.max(), -changes.min()))
-    return Horizon(far, way_out, rises, ripples)
+    return Horizon(far, way_out, rises)
 
 
 def basins(land: Landscape, far: Horizon) -> list[Basin]:
@@ -251,7 +243,9 @@ def _outline(land: Landscape, bottom: Well, box: np.ndarray) -> Basin | None:
     saddle, level = _level_point(land, flood.saddle, flood.cell, saddle=True) or (None, np.inf)
     if saddle is None or abs(level - flood.level) > 2 * flood.doubt + 0.05 * (level - bottom.depth):
         saddle, level = flood.saddle, flood.level  # as at a step
-    if not level > bottom.depth or not shore.any():
+        if flood.doubt > (level - bottom.depth) / 2:
+            return None  # samples of a level, oblique channel show pits that are not there
+    if level - bottom.depth <= 1e-3 * (flood.level - bottom.depth) or not shore.any():
         return None
     return Basin(bottom, saddle, level, flood.axes, values, shore)
 

@@ -75,7 +75,8 @@ class Fitter:
             box = clipped(box, self.limits)
             cloud, width = self.seen_in(box), np.ptp(box, axis=1, keepdims=True)
             endless = np.isinf(clipped(cloud.box, self.limits)).any(axis=1)
-            if (lost := endless & (width.ravel() > _FARTHEST)).any():
+            lattice = self.land.endless & np.isinf(self.limits).any(axis=1)
+            if (lost := lattice | endless & (width.ravel() > _FARTHEST)).any():
                 raise Unconfined(
                     f"grid.half_width: V does not confine the gas along {AXIS_NAMES[lost.argmax()]}"
                     ", so parsob cannot choose a box; expected a deeper trap.potential, or the "

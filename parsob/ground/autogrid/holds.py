@@ -35,7 +35,7 @@ def find_hold(case: Case, c: int, land: Landscape) -> Hold | None:
     has_ends = np.isfinite(land.limits[~land.free]).any()
     if far.rises or case.trap.box or (has_ends and far.level >= land.wells[0].depth):
         return None
-    if far.ripples and far.level > land.wells[0].depth - far.ripples:
+    if (ripple := land.ripples[0].max()) and far.level > land.wells[0].depth - ripple:
         return None  # a lattice with no slope has no well that is meant more than another
     found = basins(land, far)
     if not found:

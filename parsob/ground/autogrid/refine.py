@@ -8,6 +8,7 @@ import numpy as np
 
 from parsob.ground import free
 from parsob.ground.autogrid.first_grid import mesh_around, unexplored
+from parsob.ground.autogrid.holds import leak
 from parsob.ground.checks.accuracy import Errors
 from parsob.ground.forecast import working_bytes
 from parsob.ground.run import Run
@@ -26,6 +27,7 @@ _MOST_WITH_STEPS, _MOST_IF_ROUGH, _LAPTOP = 750_000, 2**22, 4
 _SLOW = 2.5  # an order of convergence below which V has a kink, or is as good as a step
 _WORTH_A_SOLVE = 1.5  # times the points, where a limit allows no more
 _MOST_LEAKS = 4  # boxes, each three times as wide, in which a weakly bound gas may yet settle
+_MOST_GROWTH = 20  # times its first width: a box that is still too small will always be
 _FAR_PAST_PLAN, _NOTICEABLE = 4, 2e8  # times the points last foreseen; and bytes
 
 
@@ -43,6 +45,7 @@ class Refinement:
         allowed = max(self.case.grid.accuracy * errors.scale, errors.noise.floor)
         if errors.total <= allowed:
             return None
+        self._require_settling(errors)
         spills = self._spills(errors)
         fixed = errors.fixed + spills
         goal = max(allowed - fixed, _BESIDE_FIXED * fixed, 2 * errors.tolerance)
@@ -97,6 +100,10 @@ class Refinement:
             f"of grid.accuracy = {self.case.grid.accuracy:g}: {self.shortfall}"
         ]
 
+    @property
+    def _rough_keys(self) -> str:
+        return " or ".join(filter(None, ["trap.potential", self.run.model.varying_key]))
+
     def _obstacle(self, errors: Errors, allowed: float) -> str:
         if errors.tunnelling > errors.total / 2:
             return "the well is too shallow for it. Deepen the trap, or raise grid.accuracy."
@@ -108,7 +115,8 @@ class Refinement:
             return "the residual is too large for it. Lower solver.tolerance."
         if self.case.grid.points is not None:
             return "grid.points is too small for it. Raise it, or leave it out."
-        return "a finer grid would gain too little. Smooth trap.potential, or raise grid.accuracy."
+        keys = self._rough_keys
+        return f"a finer grid would gain too little. Smooth {keys}, or raise grid.accuracy."
 
     def _affordable(self, wanted: Mesh) -> Mesh | None:
         """The finest on the way to it that fits in memory."""
@@ -122,6 +130,14 @@ class Refinement:
                 return None
             wanted = coarser
         return wanted
+
+    def _require_settling(self, errors: Errors) -> None:
+        """A gas that presses on every box, however large, does not bind."""
+        grown = np.divide(self.run.space.mesh.half_width, self.run.site.mesh.half_width)
+        for face in errors.faces:
+            pressed = face.role == "cut" and face.error > errors.scale / 10
+            if pressed and grown[face.axis] > _MOST_GROWTH:
+                raise leak(face.axis, face.side)
 
     def _spills(self, errors: Errors) -> float:
         """The error from faces over which the gas would pour however far out they were."""
@@ -146,7 +162,8 @@ class Refinement:
                 least, place = min(0.1 * half[face.axis], 2 * mesh.spacing[face.axis]), face.place
                 growth[place] = max(growth[place], np.clip(further, least, 2 * half[face.axis]))
         if free.is_one_lump(self.run):  # which has no side of its own
-            growth[:] = growth.max(axis=1, keepdims=True)
+            is_round = free.is_free(self.run) and self.run.model.long_range is None
+            growth[:] = growth.max(axis=None if is_round else 1, keepdims=True)
         return mesh.box + growth * [-1, 1]
 
     def _spacing(self, errors: Errors, goal: float) -> tuple[np.ndarray, float]:
@@ -179,8 +196,8 @@ class Refinement:
                 aim /= 1.1
         if aim > goal and room <= stride:
             self.shortfall = (
-                "V is not smooth, so each further digit takes many times the points. Raise "
-                "grid.accuracy, or give more grid.points than these."
+                f"{self._rough_keys} is not smooth, so each further digit takes many times the "
+                "points. Raise grid.accuracy, or give more grid.points than these."
             )
         return spacing / factors(aim), min(aim, error.sum())
 

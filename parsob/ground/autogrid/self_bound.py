@@ -29,11 +29,13 @@ def self_bound_cloud(fitter: Fitter, well: Well) -> Cloud | None:
         well = well._replace(
             point=np.where(land.free, spots.descend(spots.wells[0]).point, well.point)
         )
+    if land.endless.any():
+        well = land.descend(min(land.wells, key=lambda w: abs(w.point - land.origin).sum()))
     gaussian = _gaussian(case.model, land, well.point)
     if gaussian is None:
         return None
     extent, spacing = _extent(case, gaussian, well.point)
-    for held in (gaussian.self_held | land.free, np.ones(len(extent), bool)):
+    for held in (gaussian.self_held | land.free | land.endless, np.ones(len(extent), bool)):
         try:
             own = fitter.within(around(well.point, np.where(held, extent, np.inf)))
             cloud = own.with_other_wells(own.in_well(well))

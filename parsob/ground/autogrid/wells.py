@@ -14,6 +14,7 @@ from parsob.mesh import Mesh
 
 SAMPLES = {1: 1025, 2: 97, 3: 33}  # along each axis: a few milliseconds for a formula
 SCALES = 4.0 ** np.arange(-1, 8)  # half widths of the boxes in which wells are looked for
+HORIZON = 1e6  # beyond the Rayleigh range of any beam
 _KEPT = 6  # wells at each scale; a lattice has any number
 _ZOOMS = 8  # each to a third, which places a bottom to 1e-4 of its first cell
 
@@ -81,6 +82,25 @@ class Landscape:
                 for a in range(len(self.origin))
             ]
         )
+
+    @cached_property
+    def ripples(self) -> tuple[np.ndarray, np.ndarray]:
+        """Along each axis, far away: how much V still goes up and down, and its least value."""
+        centre, away = self.wells[0].point, np.geomspace(HORIZON / 8, HORIZON, 200)
+        heights, least = np.zeros((2, len(centre)))
+        for a, at in enumerate(centre):
+            axes = [*centre[:a, None], at + np.append(-away[::-1], away), *centre[a + 1 :, None]]
+            sides = np.minimum(self.on(axes), 1e300).reshape(2, -1)
+            changes = np.diff(sides)
+            heights[a] = np.minimum(changes.max(axis=1), -changes.min(axis=1)).max(initial=0)
+            least[a] = sides.min()
+        return heights, least
+
+    @cached_property
+    def endless(self) -> np.ndarray:
+        """The axes along which V is a lattice, with wells as deep as any however far away."""
+        heights, least = self.ripples
+        return (heights > 0) & (least < self.wells[0].depth + heights / 20)
 
     @cached_property
     def wells(self) -> list[Well]:

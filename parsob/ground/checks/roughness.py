@@ -12,6 +12,7 @@ import numpy as np
 from parsob.inputs.types import Potential
 from parsob.minimise.iterate import Iterate
 from parsob.model.model import Model
+from parsob.model.spin_forms import level_shifts
 from parsob.observables.moments import moments
 from parsob.runtime.collective import together
 
@@ -31,6 +32,7 @@ def roughness(state: Iterate) -> np.ndarray:
     if model.local.varies:
         peak = moments(state).peak
         sources = [[v, _MeanField(model, c, peak)] for c, v in enumerate(model.potentials)]
+    sources = [[*own, *level_shifts(model)] for own in sources]
     sums = np.zeros((len(grid.axes), model.components, len(sources[0]), 2))
     probes = _probes(state)
     with together(grid.comm), np.errstate(all="ignore"):
