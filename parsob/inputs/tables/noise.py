@@ -103,17 +103,21 @@ def _is_white(differences: np.ndarray, axis: int) -> bool:
     A smooth V or a lattice keeps them correlated far along a line, and a step's alternate.
     """
     lines = np.moveaxis(differences, axis, -1).reshape(-1, differences.shape[axis])
-    signs = np.sign(lines[:: 1 + lines.size // _SAMPLE])
+    stride = 1 + lines.size // _SAMPLE
+    signs, beside = np.sign(lines[::stride]), np.sign(lines[1::stride])
     count = np.count_nonzero(signs)
     if count < max(_LEAST, signs.size / 4):
         return False
+    chance = 3 / math.sqrt(count)
+    if len(beside) and abs(np.mean(signs[: len(beside)] * beside)) > 0.1 + 2 * chance:
+        return False  # neighbouring lines are alike
     lags = range(1, min(_LAGS, signs.shape[1] // 2) + 1)
     products = [signs[:, lag:] * signs[:, :-lag] for lag in lags]
     found = np.array([each.sum() / max(np.count_nonzero(each), 1) for each in products])
     binomials = [(-1) ** lag * math.comb(2 * _ORDER, _ORDER + lag) for lag in lags]
     white = 2 / np.pi * np.arcsin(np.array(binomials) / math.comb(2 * _ORDER, _ORDER))
-    # Chance scatters each by about 1.7 / √count, and the first, which is near -1, by less.
-    allowed = (0.12 + 4 / math.sqrt(count)) * np.sqrt(1 - white**2)
+    # The first, which is near -1, scatters less than the others.
+    allowed = (0.1 + chance) * np.sqrt(1 - white**2)
     return bool((abs(found - white) <= allowed).all())
 
 
