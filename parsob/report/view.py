@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsob.case import Case, load_case
-from parsob.case.trap_file import FILE_KEYS
+from parsob.case import Case
+from parsob.case.stored import stored_case
 from parsob.errors import InputError
-from parsob.inputs.formula.sources import is_marker
 from parsob.mesh import AXIS_NAMES
 from parsob.report.table import spin_labels
 from parsob.runtime.blocks import slabs, whole
@@ -20,7 +19,6 @@ from parsob.solution import Block
 from parsob.storage.result import Result
 
 Index = tuple[int, ...]
-_LATER = ("solver", "modes", "evolve")  # sections that leave the energy as it is
 _MISSED = 0.05  # of the peak density: cuts that stay below it have missed the cloud
 
 
@@ -42,12 +40,7 @@ class View:
 
     @functools.cached_property
     def case(self) -> Case:
-        """The problem of the stored psi, less what it took from other files."""
-        document = {k: v for k, v in self.result.document.items() if k not in _LATER}
-        trap = {key: value for key, value in document["trap"].items() if key not in FILE_KEYS}
-        if is_marker(trap.get("potential")):  # whose units may have been in the file's keys
-            trap.setdefault("units", {"length": "scaled", "energy": "scaled"})
-        return load_case({**document, "trap": trap})
+        return stored_case(self.result.document)
 
     @property
     def has_potential(self) -> bool:
