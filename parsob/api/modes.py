@@ -11,6 +11,8 @@ from parsob.api.arguments import Progress, communicator, log_for
 from parsob.api.state import State
 from parsob.bogoliubov import prepare
 from parsob.case import Case, load_case
+from parsob.case.modes import read_modes
+from parsob.case.schema import with_defaults
 from parsob.errors import InputError
 from parsob.inputs.messages import expected
 from parsob.monitor import Monitor
@@ -80,7 +82,7 @@ def modes(
             groups={**others, **solution.groups},
         )
         potential = potential_to_store(work, case, field.mesh)
-        result = State(comm, record, field, hold(work, potential) if potential else None)
+        result = State(comm, record, field, hold(work, potential) if potential else None, case)
     if result.status != "converged" and comm.rank == 0:
         warnings.warn(f"{result.status}: {result.reason}", RuntimeWarning, stacklevel=2)
     return result
@@ -95,4 +97,10 @@ def _case_of(state: State, settings: Mapping[str, Any]) -> Case:
     # Modes that were cut short leave a state that has itself converged, and been checked.
     if record.summary["error_estimate"] is None:
         raise InputError(f"modes: this state is {state.status}; expected a converged one")
-    return load_case({**document, "modes": dict(settings)})
+    document = with_defaults({**document, "modes": dict(settings)})
+    if (case := state._case) is None:
+        return load_case(document)
+    # The case that made the state still has its functions and arrays.
+    spec = read_modes(document, case, None)
+    model = replace(case.model, complex_start=True) if case.model.spin else case.model
+    return replace(case, model=model, document=document, modes=spec, evolve=None)

@@ -27,7 +27,8 @@ class BoxEffect:
     widest: np.ndarray  # [axis]: by what factor the box may grow; 1 where it is the trap
 
 
-def box_effect(state: Iterate, shapes: Shapes) -> BoxEffect:
+def box_effect(state: Iterate, shapes: Shapes, passes: list[float]) -> BoxEffect:
+    """`passes` is the level at which each component leaves its well, as far as that is known."""
     grid, model = state.grid, state.energy.model
     is_open = np.full((len(grid.axes), 2), not model.box_is_trap)
     for face in faces(state):
@@ -36,6 +37,8 @@ def box_effect(state: Iterate, shapes: Shapes) -> BoxEffect:
     box = np.array([axis.ends for axis in grid.axes])
     heights = on_root(grid.comm, _heights, model, box, is_open, state.chemical_potential)
     continuum, widest = _continuum(heights.min(axis=(1, 2, 3)))
+    if (depth := float(min(passes - state.chemical_potential))) < np.inf:
+        continuum = max(depth if continuum is None else min(depth, continuum), 0.0)
 
     frequencies, mass = abs(shapes.frequencies.real), state.energy.mass[:, None]
     outer, inner = np.sqrt(_edge_weights(state, shapes))

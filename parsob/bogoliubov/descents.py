@@ -13,11 +13,14 @@ from parsob.grid.traffic import agreed
 from parsob.minimise.multigrid import shell
 from parsob.runtime.startup import start_slepc
 
-_BLOCK = 6  # eigenvectors that LOBPCG improves at a time
-_DENSE = 400  # unknowns: up to this many LAPACK is faster, and LOBPCG's blocks may not fit
-_RESIDUAL = 1e-5  # of s. Only the signs of the eigenvalues matter
-_MOST_STEPS = 3000
-_FIRST = 4  # eigenvectors asked for; the number doubles until one of them is positive
+_BLOCK = 3  # eigenvectors that the Davidson method improves at a time
+_STARTS = 8  # random vectors: more than the members of a degenerate level
+_DENSE = 400  # unknowns: up to this many LAPACK is faster, and Davidson's basis may not fit
+# Of s. Only the signs matter, and a direction too flat to tell belongs to a slow mode, which the
+# eigensolver meets by itself.
+_RESIDUAL = 1e-3
+_MOST_STEPS = 10000
+_FIRST = 24  # the most eigenvectors of a first search, which ends at the first positive one
 
 
 class _Restricted:
@@ -48,7 +51,7 @@ def find_descents(
     for sector in range(problem.sectors):
         rows, wanted = np.zeros((0, problem.length)), 0
         while len(rows) == wanted:
-            wanted = max(2 * wanted, _FIRST)
+            wanted = max(3 * wanted, _FIRST)
             lowest = _negative(problem, sector, normals[sector], rows, wanted, should_stop)
             if lowest is None:
                 return None
@@ -84,11 +87,13 @@ def _negative(
         eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
         eps.setDimensions(min(wanted, unknowns))
-        if unknowns <= max(_DENSE, 10 * wanted):
+        if unknowns <= max(_DENSE, 6 * wanted):
             eps.setType(SLEPc.EPS.Type.LAPACK)
         else:
-            eps.setType(SLEPc.EPS.Type.LOBPCG)
-            eps.setLOBPCGBlockSize(_BLOCK)
+            eps.setType(SLEPc.EPS.Type.GD)  # LOBPCG stalls once it has locked many vectors
+            eps.setGDBlockSize(_BLOCK)
+            eps.setGDKrylovStart(False)
+            eps.setGDInitialSize(len(known) + _STARTS)
             eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
             eps.setTolerances(_RESIDUAL * scale, _MOST_STEPS)
             transform = work.keep(eps.getST())
@@ -99,26 +104,35 @@ def _negative(
             pc = work.keep(ksp.getPC())
             pc.setType(PETSc.PC.Type.PYTHON)
             pc.setPythonContext(operator)
-            starts = problem.rows(problem.rows_per_mode * _BLOCK)
+            starts = problem.rows(problem.rows_per_mode * _STARTS)
             problem.fill_random(starts, seed=wanted)
-            first = [work.keep(grid.vector()) for _ in range(len(known) + _BLOCK)]
+            starts = starts[:, :: problem.rows_per_mode]
+            first = [work.keep(grid.vector()) for _ in range(len(known) + _STARTS)]
             for each, row in zip(first, [*known, *starts[sector]], strict=False):
                 each.array[...] = row
             eps.setInitialSpace(first)
+
+            positive = [False]
+
+            def watch(eps: object, step: int, converged: int, values: list, errors: list) -> None:
+                positive[0] = any(value.real > 0 for value in values[:converged])
 
             def stop(eps: object, step: int, most: int, converged: int, asked: int) -> int:
                 reason = SLEPc.EPS.ConvergedReason
                 if should_stop() or step >= most:
                     return int(reason.DIVERGED_ITS)
-                return int(reason.CONVERGED_TOL if converged >= asked else reason.ITERATING)
+                done = agreed(grid.comm, converged >= asked or positive[0])
+                return int(reason.CONVERGED_USER if done else reason.ITERATING)
 
+            eps.setMonitor(watch)
             eps.setStoppingTest(stop)
-        grid.require_room(wanted + 12 * _BLOCK)
+        eps.setFromOptions()
+        grid.require_room(5 * wanted + 2 * _STARTS)
         eps.solve()
-        if eps.getConverged() < min(wanted, unknowns):
+        if eps.getConvergedReason() < 0:
             return None
         rows = []
-        for k in range(min(wanted, unknowns)):
+        for k in range(min(wanted, eps.getConverged())):
             if agreed(grid.comm, eps.getEigenpair(k, vector).real) < -problem.noise:
                 rows.append(vector.array_r.copy())
         return np.reshape(rows, (len(rows), problem.length))

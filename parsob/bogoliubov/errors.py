@@ -24,6 +24,7 @@ _SAFETY = 1.5  # on the error that is extrapolated from the two
 _ROUGH = 1e-4  # of s: with a larger error of mu, no more than first order is trusted
 _SHARED = 0.1  # of the worst change, which each mode is given: its own may vanish by chance
 _BOX_SHARE, _AIM = 0.3, 0.3  # of the accuracy: what the box may take, and what a new grid aims at
+_REFINEMENT = 1.15, 1.6  # of the spacing, at a time: the error may fall faster than expected
 _LOOK_FURTHER = 1.5  # the growth of a box in which a mode may be only just bound
 
 
@@ -68,7 +69,8 @@ def estimate(
         change = _against_finer_grid(solver, space, 1 if rough else min(case.grid.order, 4))
     grid = np.maximum(change, _SHARED * change.max()) + of_mu["grid"] * size / scale
 
-    faces = box_effect(problem.state, shapes)
+    passes = [hold.basin.level if hold else np.inf for hold in solver.run.site.holds]
+    faces = box_effect(problem.state, shapes, passes)
     box = faces.errors.sum(axis=(0, 1)) + of_mu["box"] * np.minimum(size / scale, 1)
     excess = abs(frequencies.real) - (np.inf if faces.continuum is None else faces.continuum)
     # In an ever larger box such a mode sinks to the threshold, or just below it.
@@ -113,7 +115,7 @@ def better_mesh(case: Case, mesh: Mesh, errors: Errors, *, look_further: bool) -
         growth = np.maximum(growth, (_LOOK_FURTHER - 1) * half[:, None])
     growth = np.minimum(growth, ((faces.widest - 1) * half)[:, None])
     if falls_short and (excess := errors.worst(errors.grid) / (_AIM * errors.allowed)) > 1.5:
-        spacing = spacing / np.clip(excess ** (1 / min(case.grid.order, 8)), 1.15, 2)
+        spacing = spacing / np.clip(excess ** (1 / min(case.grid.order, 8)), *_REFINEMENT)
     elif not growth.any():
         return mesh
     # A cloud that nothing holds in place stays in the middle.

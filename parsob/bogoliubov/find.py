@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from parsob.bogoliubov.errors import Errors, better_mesh, estimate
@@ -23,7 +24,7 @@ from parsob.grid.axis import axes_of
 from parsob.grid.owner import Owner
 from parsob.grid.storage import to_field
 from parsob.grid.traffic import agreed
-from parsob.ground.autogrid.first_grid import is_automatic
+from parsob.ground.autogrid.first_grid import is_automatic, mesh_around
 from parsob.ground.find import find_ground_state
 from parsob.ground.journal import Interrupted
 from parsob.ground.nested import carry
@@ -35,7 +36,8 @@ from parsob.minimise.iterate import Iterate
 from parsob.runtime.blocks import HeldField
 from parsob.solution import Checkpoint, Field, Group, Solution, Step, Watcher
 
-_MOST_GRIDS = 8
+_MOST_GRIDS = 10
+_POINTS_PER_MODE = 3  # of the first automatic grid, at the least
 _MODEST = 2**21  # points worth spending on an accuracy that the last grid brought little nearer
 
 
@@ -83,6 +85,7 @@ class _Search:
     def finish(self) -> Solution:
         began = time.perf_counter()
         try:
+            self._make_room()
             while (attempt := self._attempt()).next_field and self._move(attempt.next_field):
                 pass
         except (_Stopped, Interrupted):
@@ -97,29 +100,46 @@ class _Search:
         groups = {**self.solution.groups, "modes": self.modes}
         return replace(self.solution, summary=summary, groups=groups)
 
+    def _make_room(self) -> None:
+        """An automatic grid that suits the state may not even have as many modes as are wanted."""
+        mesh = self.solution.field.mesh
+        lack = _POINTS_PER_MODE * self.spec.count / math.prod(mesh.points)
+        if lack > 1 and self.case.grid.points is None:
+            factor = lack ** (1 / len(mesh.points))
+            with Run(self.case, self.comm, self.watcher, None) as run:
+                finer = mesh_around(run.case, mesh.box, np.array(mesh.spacing) / factor)
+                field = _on_mesh(run, self._state(run), finer)
+            self._move(field)
+
+    def _state(self, run: Run) -> Iterate:
+        run.aim(self.solution.field.mesh)
+        run.journal.current = state = run.keep(run.iterate(run.space.target.grid))
+        guesses.stored(state, HeldField(self.comm, self.solution.field))
+        state.settle()
+        return state
+
     def _attempt(self) -> _Attempt:
-        mesh, of_state = self.solution.field.mesh, self.solution.summary
+        of_state = self.solution.summary
         with Run(self.case, self.comm, self.watcher, None) as run:
-            run.aim(mesh)
-            run.journal.current = state = run.keep(run.iterate(run.space.target.grid))
-            guesses.stored(state, HeldField(self.comm, self.solution.field))
-            state.settle()
+            state = self._state(run)
             polish(run, state)
             problem = run.keep(Linearised(state))
             symmetries = find_symmetries(problem, of_state["error_estimate"])
-            lone = zero_modes(problem, symmetries)[0]
+
+            def shapes_in(space: Subspace) -> Shapes:
+                return shapes_of(space, zero_modes(space.problem, symmetries)[0])
 
             def report(space: Subspace) -> None:
-                if space.problem is problem and space.count == self.spec.count:
-                    self._current = lambda: self._group(shapes_of(space, lone, space.count), False)
+                if space is solver.main:
+                    self._current = lambda: self._group(shapes_in(space), False)
                 self._step(space)
 
             solver = Eigensolver(run, self.spec, symmetries, report)
             try:
                 space = solver.lowest(problem, self._start(problem))
-                shapes = shapes_of(space, lone, space.count)
                 space.shrink()
-                names = name_modes(problem, shapes)
+                shapes = shapes_in(space)
+                names = name_modes(space.problem, shapes)
                 errors = estimate(solver, space, shapes, of_state["error_parts"])
                 better = self._better_mesh(solver, errors)
                 # It may take many more modes, so it waits for the last grid.
@@ -160,7 +180,7 @@ class _Search:
             return None
         # A wider box is tried for modes in the continuum, and again as long as that binds some.
         look = errors.unbound.any() and (last is None or last.unbound.sum() > errors.unbound.sum())
-        wanted = better_mesh(self.case, mesh, errors, look_further=bool(look))
+        wanted = better_mesh(solver.run.case, mesh, errors, look_further=bool(look))
         points = math.prod(wanted.points)
         slow = last is not None and errors.worst(errors.total) > last.worst(last.total) / 4
         if wanted == mesh or (slow and points * self.spec.count > _MODEST):

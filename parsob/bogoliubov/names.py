@@ -17,6 +17,7 @@ from parsob.runtime.collective import on_root
 
 _PLAIN = 0.9  # the share of a mode's phase that the polynomial must account for
 _MINOR = 0.1  # of the largest coefficient: smaller ones do not change a name
+_SWIRL = 0.3  # the same for a shift, whose phase a vortex tilts across it
 _FILLS = 0.05  # variance / length² along a periodic axis that the gas fills; uniform gives 1/12
 _ROUND = 0.01  # relative: widths this close make a shear a quadrupole, and not a scissors mode
 
@@ -42,7 +43,7 @@ def name_modes(problem: Linearised, shapes: Shapes) -> list[str | None]:
             overlaps[level] = np.tensordot(turn, overlaps[level], 1)
             totals[np.ix_(level, level)] = turn @ squares @ turn.conj().T
     names = [
-        _name(terms, gram, overlap, total.real, variance) if sign else None
+        _name(terms, gram, overlap, total.real, variance) if sign > 0 else None
         for overlap, total, sign in zip(overlaps, np.diagonal(totals), shapes.signs, strict=True)
     ]
     return list(grid.comm.bcast(names))
@@ -124,7 +125,8 @@ def _name(
     opposed = np.any((fits @ leading.conj()).real[weights > 0.1 * _MINOR * weights.max()] < 0)
     leading = leading / leading[abs(leading).argmax()]
     named = [term for term in terms if len(term) == degree]
-    rates = {term: rate for term, rate in zip(named, leading, strict=True) if abs(rate) > _MINOR}
+    least = _MINOR if degree == 2 else _SWIRL
+    rates = {term: rate for term, rate in zip(named, leading, strict=True) if abs(rate) > least}
     return "out-of-phase " * bool(opposed) + _flow(rates, variance)
 
 

@@ -16,7 +16,7 @@ from parsob.grid.transfer import Transfer
 from parsob.mesh import Mesh
 from parsob.runtime.blocks import shape_of
 from parsob.runtime.collective import on_root, together
-from parsob.solution import Field, Group, StoredField
+from parsob.solution import Block, Field, Group, StoredField
 
 _DEGENERATE = 1e-7  # relative: the modes of a level this narrow may be mixed at will
 
@@ -51,11 +51,11 @@ class Shapes:
         return self.grid.sum(u @ u.conj().T + sign * (v @ v.conj().T)) * self.grid.cell_volume
 
 
-def shapes_of(space: Subspace, lone: np.ndarray, count: int) -> Shapes:
+def shapes_of(space: Subspace, lone: np.ndarray) -> Shapes:
     """`lone` holds the zero modes along which the subspace has left out each mode's part."""
     problem, found, grid = space.problem, space.found, space.problem.grid
-    frequencies, signs = found.frequencies[:count].copy(), found.signs[:count]
-    mixes = found.shapes[:, :count]
+    frequencies, signs = found.frequencies[: space.count].copy(), found.signs[: space.count]
+    mixes = found.shapes[:, : space.count]
     turned, pushes = problem.rows(lone.shape[1]), problem.rows(lone.shape[1])
     problem.turn(lone, turned)
     problem.stiffen(turned, pushes)
@@ -92,8 +92,7 @@ def as_group(
 ) -> Group[Field]:
     """`leading` names the axes of psi that come before those of space."""
     grid, fields = shapes.grid, {}
-    block = mesh_block(grid, with_walls=True)
-    inner = tuple(slice(n - m, n) for n, m in zip(shape_of(block), grid.shape, strict=True))
+    block, inner = _place(grid, mesh)
     count, waves, _ = shapes.u.shape
     for name, part in (("u", shapes.u), ("v", shapes.v)):
         with together(grid.comm):
@@ -106,6 +105,18 @@ def as_group(
         "energy_signs": shapes.signs,
     }
     return Group(fields, {"mode": count, **leading}, tables, {"finished": finished})
+
+
+def _place(grid: Grid, mesh: Mesh) -> tuple[Block, Block]:
+    """This rank's block of the mesh, of which `grid` may be a window, and its unknowns in that."""
+    if not grid.owned:
+        return grid.block, grid.block
+    block, inner = [], []
+    for axis, part, points in zip(grid.axes, grid.block, mesh.points, strict=True):
+        start, stop = (end + axis.skip + axis.walled for end in (part.start, part.stop))
+        block.append(slice(start if part.start else 0, stop if part.stop < axis.size else points))
+        inner.append(slice(start - block[-1].start, stop - block[-1].start))
+    return tuple(block), tuple(inner)
 
 
 def carry_rows(source: Grid, rows: np.ndarray, space: Subspace) -> int:

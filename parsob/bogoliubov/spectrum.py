@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,12 +18,13 @@ from parsob.bogoliubov.shapes import carry_rows
 from parsob.bogoliubov.subspace import Subspace, rows_needed
 from parsob.bogoliubov.symmetries import Symmetries, zero_modes
 from parsob.case.modes import ModesSpec
-from parsob.errors import InputError
-from parsob.grid.axis import Axes
+from parsob.case.spec import Case
+from parsob.grid.axis import Axes, unknowns
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
 from parsob.ground.nested import carry, rungs
 from parsob.ground.run import Run
+from parsob.ground.window import has_windows, window
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.schedule import Goal
 from parsob.model.sampling import resample
@@ -31,6 +34,11 @@ from parsob.runtime.limits import memory_shortage
 _POLISHED, _POLISH_STEPS = 1e-11, 60
 _SOFT = 0.1  # of s: the least scale against which the frequencies' errors are measured
 _FAITHFUL = 0.1  # of s: how well a coarser grid must show V, for its modes to be all the modes
+_POINTS_PER_MODE = 100  # a grid with fewer gives too poor a start
+_HEADROOM = 1.25  # on a coarse grid's highest frequency
+# How well grids that only help are solved: the coarsest, relative to the frequencies; the next
+# ones and the one that checks the result, relative to the change that they bring; and all of them.
+_FIRST_GRID, _NEXT_CHANGE, _OF_CHANGE, _ROUGHEST = 1e-5, 1e-4, 0.1, 1e-3
 _SURVEYED, _SURVEY_TOLERANCE = 96, 1e-6  # modes searched for an instability beyond those wanted
 
 
@@ -42,6 +50,7 @@ class Start(NamedTuple):
     grid: Grid
     rows: np.ndarray
     complete: bool  # no mode can be missing from them
+    frequencies: np.ndarray | None = None
 
 
 class Verdict(NamedTuple):
@@ -70,6 +79,7 @@ class Eigensolver:
     report: Callable[[Subspace], None]  # after every step; it may raise, to stop
     descents: int = 0
     coarser: np.ndarray | None = None  # the frequencies at twice the spacing, if they were found
+    main: Subspace | None = None  # that of the result, once it is under way
 
     def subspace(self, problem: Linearised, count: int) -> Subspace:
         if reason := self.too_large(problem.grid.points, count):
@@ -87,16 +97,19 @@ class Eigensolver:
         )
 
     def lowest(self, problem: Linearised, start: Start | None) -> Subspace:
-        count, grid = self.spec.count, problem.grid
-        if count > (available := grid.points * problem.waves - self.symmetries.modes):
-            raise InputError(
-                f"modes.count: this grid has only {available} modes; expected at most that many, "
-                "or more grid.points"
+        """On the problem's grid, or on the window of it that the modes can reach."""
+        count, run = self.spec.count, self.run
+        if count > (available := problem.grid.points * problem.waves - self.symmetries.modes):
+            raise Shortfall(
+                f"This grid has only {available} modes. Lower modes.count, or raise grid.points."
             )
-        start = start or self._from_coarser_grids(problem)
-        down = self._descents(problem) if may_be_saddle(self.run.case) else problem.rows(0)
-        space = self.subspace(problem, count)
-        carry_rows(grid, down, space)
+        if start is None and _is_plain(run.case):
+            start, axes = self._from_coarser_grids(problem)
+            if axes != problem.grid.axes:
+                problem = self._carried(run, problem.state, axes)
+        down = self._descents(problem) if may_be_saddle(run.case) else problem.rows(0)
+        self.main = space = self.subspace(problem, count)
+        carry_rows(problem.grid, down, space)
         del down
         self._solve(space, start, self.spec.tolerance)
         return space
@@ -104,10 +117,11 @@ class Eigensolver:
     def on_other_grid(
         self, work: Owner, source: Subspace, axes: Axes, order: int, tolerance: float
     ) -> Subspace:
-        """The same modes of the same state. `work` keeps what they need."""
+        """The same modes, well enough to tell their change. `work` keeps what they need."""
         problem = self._carried(work, source.problem.state, axes, order)
         space = self.subspace(problem, source.count)
-        self._solve(space, Start(source.problem.grid, source.rows, True), tolerance)
+        start = Start(source.problem.grid, source.rows, True, source.found.frequencies)
+        self._solve(space, start, tolerance, _OF_CHANGE)
         return space
 
     def verdict(self, space: Subspace, *, survey: bool) -> Verdict:
@@ -132,7 +146,10 @@ class Eigensolver:
             space = self.subspace(problem, more)
             self._solve(space, start, _SURVEY_TOLERANCE)
 
-    def _solve(self, space: Subspace, start: Start | None, tolerance: float) -> None:
+    def _solve(
+        self, space: Subspace, start: Start | None, tolerance: float, of_change: float = 0.0
+    ) -> None:
+        """To `tolerance`, or to that share of the frequencies' change since the start."""
         given = carry_rows(start.grid, start.rows, space) if start else 0
         if not (start and start.complete):
             # Fresh noise holds every mode, and must itself converge to the first one not wanted.
@@ -140,8 +157,11 @@ class Eigensolver:
             space.add_noise(max(space.block - given, guards), self.run.case.solver.seed + given)
 
         def allowed(found: Ritz) -> float:
-            scale = space.problem.state.scale
-            return tolerance * reference(found.frequencies[: space.count], scale)
+            frequencies, change = found.frequencies[: space.count], 0.0
+            if start and start.frequencies is not None:
+                change = abs(abs(frequencies) - abs(start.frequencies[: len(frequencies)])).max()
+            size = reference(frequencies, space.problem.state.scale)
+            return max(tolerance * size, min(of_change * change, _ROUGHEST * size))
 
         if not space.converge(allowed, self.spec.max_steps, self.report):
             raise Shortfall(
@@ -164,23 +184,38 @@ class Eigensolver:
         polish(self.run, other)
         return work.keep(Linearised(other))
 
-    def _from_coarser_grids(self, problem: Linearised) -> Start | None:
-        """Only for a gas whose short waves are all fast: a coarse grid would hide a roton."""
-        run, start = self.run, None
-        if may_be_saddle(run.case) or not (run.model.is_convex and run.model.stays_within_trap):
-            return None
-        for axes in rungs(problem.grid.axes)[:-1]:
-            with Owner() as work:
-                coarse = self._carried(work, problem.state, axes)
-                if coarse.grid.points < 100 * self.spec.count:
-                    continue
+    def _from_coarser_grids(self, problem: Linearised) -> tuple[Start | None, Axes]:
+        """A start for the problem's grid, and the window of that grid that the modes need."""
+        start, highest, whole = None, np.inf, problem.grid.axes
+        for axes in rungs(whole, self.run.model.wavenumbers)[:-1]:
+            if unknowns(axes) < _POINTS_PER_MODE * self.spec.count:
+                continue
+            with Owner() as work, suppress(Shortfall):
+                coarse = self._carried(work, problem.state, self._window(problem, axes, highest))
                 space = self.subspace(coarse, self.spec.count)
-                self._solve(space, start, self.spec.tolerance)
-                if all(a.cells < b.cells for a, b in zip(axes, problem.grid.axes, strict=True)):
-                    self.coarser = space.found.frequencies
-                highest = float(space.found.sizes.max())
-                start = Start(coarse.grid, space.rows.copy(), _shows(coarse, problem, highest))
-        return start
+                tolerance = self.spec.tolerance if start else max(self.spec.tolerance, _FIRST_GRID)
+                self._solve(space, start, tolerance, _NEXT_CHANGE)
+                frequencies, highest = space.found.frequencies, float(space.found.sizes.max())
+                if all(a.cells < b.cells for a, b in zip(axes, whole, strict=True)):
+                    self.coarser = frequencies
+                complete = _shows(coarse, problem, highest)
+                start = Start(coarse.grid, space.rows.copy(), complete, frequencies)
+        return start, self._window(problem, whole, highest)
+
+    def _window(self, problem: Linearised, axes: Axes, frequency: float) -> Axes:
+        """Beyond the cloud a mode decays as an atom of the energy mu + ω would."""
+        state, target = problem.state, self.run.space.target
+        if frequency == np.inf or not has_windows(self.run.case):
+            return axes
+        level, mass = (state.mu + _HEADROOM * frequency)[:, None], state.energy.mass[:, None]
+        barriers = [(2 * mass * (valley - level)).min(axis=0) for valley in target.valleys]
+        # A wall moves a frequency by the square of the amplitude that it cuts off.
+        return window(axes, target.grid.axes, barriers, 0.1 * math.sqrt(self.spec.tolerance))
+
+
+def _is_plain(case: Case) -> bool:
+    """Short waves are all fast, so a coarse grid hides no roton, and V bounds a mode's reach."""
+    return case.model.is_convex and case.model.stays_within_trap and not may_be_saddle(case)
 
 
 def _shows(coarse: Linearised, fine: Linearised, frequency: float) -> bool:

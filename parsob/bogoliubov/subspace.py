@@ -21,6 +21,7 @@ _SPARE = 4  # rows for directions of negative energy that turn up unannounced
 # the modes just beyond the block are near.
 _SAFETY = 30
 _SENTRY = 1e-2  # the relative error to which the next mode is found, lest it be a lower one
+_GUARD = 1e-4  # and the one beyond which unwanted modes no longer speed up the others
 
 
 def block_size(count: int) -> int:
@@ -99,10 +100,12 @@ class Subspace:
             limit, sizes = allowed(self.found), self.found.sizes
             wanted = self.problem.rows_per_mode * self.count
             sentry = slice(wanted, wanted + self.problem.rows_per_mode)
-            if self.error <= limit and np.all(self.errors[sentry] <= _SENTRY * sizes[sentry]):
+            watched = self.errors[sentry] <= np.maximum(_SENTRY * sizes[sentry], limit)
+            if self.error <= limit and watched.all():
                 return True
             # A converged vector stays in the basis, and gains from the others' corrections.
-            self._moving = np.flatnonzero(self.errors > limit / 2)
+            enough = np.where(np.arange(len(sizes)) < wanted, 0, _GUARD * sizes)
+            self._moving = np.flatnonzero(self.errors > np.maximum(enough, limit / 2))
             for place, row in enumerate(self._moving):
                 if place != row:
                     corrections[:, place] = corrections[:, row]

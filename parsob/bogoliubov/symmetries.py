@@ -20,9 +20,10 @@ from parsob.bogoliubov.ritz import orthonormaliser, stacked
 from parsob.grid.cache import interpolate
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
-from parsob.model.sampling import sample
+from parsob.inputs.types import Potential
+from parsob.model.sampling import CEILING
 from parsob.observables.moments import moments
-from parsob.runtime.collective import on_root
+from parsob.runtime.collective import on_root, together
 
 _NUDGE = 1e-4  # of a cell: the step of the differences that give a slope
 _EXACT = 3e-7  # relative: a smaller force is rounding, once it has been through a Gram matrix
@@ -157,6 +158,16 @@ def _slope(problem: Linearised, a: int) -> np.ndarray:
     return np.asarray(slope)
 
 
+def _trap_slope(grid: Grid, potential: Potential, a: int) -> np.ndarray:
+    """Of V as it was given. A step has none, and is left to the Hessian."""
+    nudge, sides = _NUDGE * grid.axes[a].spacing, []
+    for side in (-1, 1):
+        x = grid.coordinates()
+        x[a] = np.clip(x[a] + side * nudge, *potential.extent[a])
+        sides.append(np.clip(np.nan_to_num(potential(x)), -CEILING, CEILING))
+    return np.asarray(sides[1] - sides[0]) / (2 * nudge)
+
+
 def _motions_that_keep_the_trap(
     problem: Linearised, centre: np.ndarray, width: float
 ) -> np.ndarray:
@@ -166,15 +177,14 @@ def _motions_that_keep_the_trap(
     if any(potential.on_grid for potential in model.potentials):
         return motions  # it has no slope, so the Hessian alone decides
     u = grid.read(problem.state.u)
-    amplitude = np.sqrt((u * u).reshape(model.components, len(u) // model.components, -1).sum(1))
-    slopes = []
-    for a, axis in enumerate(grid.axes):
-        sides = []
-        for side in (-1, 1):
-            with _nudged(grid, a, side) as moved:
-                sides.append(sample(model.potentials, moved, strict=False))
-        lift = (sides[1].minimum - sides[0].minimum).reshape(-1, *[1] * dimension)
-        slopes.append((sides[1].values - sides[0].values + lift) / (2 * _NUDGE * axis.spacing))
+    amplitude = np.sqrt(
+        (u * u).reshape(model.components, len(u) // model.components, grid.owned).sum(1)
+    )
+    with together(grid.comm), np.errstate(all="ignore"):
+        slopes = [
+            np.array([_trap_slope(grid, potential, a) for potential in model.potentials])
+            for a in range(dimension)
+        ]
     forces = np.array(
         [_along(grid, centre, m, slopes).ravel() * amplitude.ravel() for m in motions]
     )

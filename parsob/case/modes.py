@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,11 @@ def read_modes(document: dict[str, Any], case: Case, folder: Path | None) -> Mod
     )
     if spec.count > MOST:
         raise expected("modes.count", f"at most {MOST}", spec.count)
+    if case.grid.points:
+        pairs = zip(case.grid.points, case.grid.boundary, strict=True)
+        unknowns = math.prod(points - (boundary == "wall") for points, boundary in pairs)
+        if spec.count > (most := unknowns * case.model.wave_functions - case.model.components):
+            raise expected("modes.count", f"at most {most}, all that grid.points allow", spec.count)
     if spec.tolerance < _FINEST:
         raise expected("modes.tolerance", f"at least {_FINEST:g}", spec.tolerance)
     if case.grid.scheme == "paper":

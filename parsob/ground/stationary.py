@@ -10,18 +10,22 @@ import numpy as np
 from parsob.case.spec import Case
 from parsob.errors import InputError
 from parsob.grid.owner import Owner
+from parsob.ground.autogrid.first_grid import mesh_around
 from parsob.ground.checks.minimum import is_minimum
 from parsob.ground.checks.topology import differences
 from parsob.ground.run import Run
 from parsob.ground.starts import guesses
 from parsob.ground.starts.envelope import relax_envelope
+from parsob.mesh import Mesh
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.schedule import Goal
 from parsob.runtime.blocks import nothing
 from parsob.solution import Checkpoint, StoredField
 
 _CLOSE = 1e-2  # a residual from which Newton needs no help
-_TRIAL = Goal(1e-5, finest=False, most_steps=40, silent=True)
+# In healing lengths at the mean density, by dimension. A point is pinned more easily than a line.
+_CORE_SPACING = {1: 0.4, 2: 0.5, 3: 0.6}
+_TRIAL = Goal(1e-5, finest=False, most_steps=60, silent=True)
 
 
 def with_field(case: Case, field: StoredField | None) -> Case:
@@ -40,7 +44,31 @@ def approach(run: Run, start: StoredField | None, checkpoint: Checkpoint | None)
             'solver.goal: "stationary" does not go with grid.scheme = "paper", whose checkerboard '
             'states Newton could end on; expected "standard"'
         )
-    state = run.keep(_as_given(run, checkpoint.field if checkpoint else start))
+    field = checkpoint.field if checkpoint else start
+    state = _shaped(run, field)
+    if checkpoint is None and (mesh := _fine_enough(run, state)):
+        state.destroy()
+        run.aim(mesh)
+        state = _shaped(run, field)
+    return state
+
+
+def _fine_enough(run: Run, state: Iterate) -> Mesh | None:
+    """An automatic grid is first chosen for a smooth cloud, and would pin a node or a core."""
+    if run.case.grid.points is not None or not differences(state, None):
+        return None
+    mesh, stiffness = run.space.mesh, max(state.energy.mass * state.measure.mean_field_size)
+    spacing = np.minimum(
+        mesh.spacing, _CORE_SPACING[len(mesh.points)] / np.sqrt(max(stiffness, 1e-300))
+    )
+    if np.allclose(spacing, mesh.spacing, rtol=0.1, atol=0):
+        return None
+    finer = mesh_around(run.case, mesh.box, spacing)
+    return None if run.too_large(finer) else finer
+
+
+def _shaped(run: Run, field: StoredField | None) -> Iterate:
+    state = _as_given(run, field)
     run.journal.report("start", state)
     if state.residual < _CLOSE:
         return state

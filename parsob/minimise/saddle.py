@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
 from parsob.grid.traffic import agreed
-from parsob.minimise.hessian import ProjectedCycle, ProjectedHessian
+from parsob.minimise.hessian import ProjectedHessian
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.multigrid import shell
 from parsob.minimise.options import default_options
@@ -20,9 +20,14 @@ _MOST_LINEAR = 1000
 _SNES_VECTORS = 16  # that SNES and MINRES allocate
 # A step changes u nowhere by more than this share of its peak. That moves a node or a core by a
 # part of its width, which is as far as the linear model holds.
-_REACH = 0.25
-_LOOSEST = 0.1  # of the linear solves. Solved loosely, they leave soft directions for later
-_PATIENCE, _NEAR_ROUNDING_PATIENCE = 60, 4  # steps without a new least residual
+_REACH = 0.4
+_SHORT = 3e-3  # in the same measure: a shorter step stays in its valley
+_CONTRACTION = 0.3  # corrections shrink at least this fast, unless they follow a valley too
+_MOST_HELD = 8  # directions, and corrections after one long step
+_VALLEY = 2e-2  # with a smaller residual, a long step is one along a valley
+_LOOSEST = 0.01  # of the linear solves
+_PROGRESS = 0.9  # a fall of the residual by this factor
+_PATIENCE, _NEAR_ROUNDING_PATIENCE = 40, 4  # long steps without such progress
 
 
 def find_saddle(state: Iterate, goal: Goal, observer: Observer) -> str | None:
@@ -33,10 +38,49 @@ def find_saddle(state: Iterate, goal: Goal, observer: Observer) -> str | None:
         return saddle.solve()
 
 
+class _HeldCycle:
+    """The preconditioner P M, which also keeps a step orthogonal to the `held` unit vectors."""
+
+    def __init__(self, metric: AdaptedMetric, work: PETSc.Vec) -> None:
+        self._metric, self._work = metric, work
+        self.held: list[np.ndarray] = []
+
+    def apply(self, pc: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:
+        r.copy(self._work)
+        self._project(self._work)
+        self._metric.gradient(self._work, z)
+        self._project(z)
+
+    def hold(self, step: PETSc.Vec) -> None:
+        state = self._metric.state
+        step.copy(self._work)
+        state.projection.project(self._work, state.u, state.u)
+        self._project(self._work)
+        values = self._work.array_r
+        (square,) = state.grid.sum(np.array([values @ values]))
+        self.held.append(values / np.sqrt(square))
+
+    def refresh(self) -> None:
+        """As u moves they must stay tangent to the constraints, or P would not commute."""
+        self._metric.refresh()
+        earlier, self.held = self.held, []
+        for direction in earlier:
+            self._work.array[...] = direction
+            self.hold(self._work)
+
+    def _project(self, vector: PETSc.Vec) -> None:
+        if self.held:
+            shares = self._metric.state.grid.sum(np.array([d @ vector.array_r for d in self.held]))
+            for share, direction in zip(shares, self.held, strict=True):
+                vector.array[...] -= share * direction
+
+
 class Saddle(Owner):
     """The Hessian is indefinite, so MINRES solves for the step, and no energy can guide it.
 
-    The residual may rise on the way: a vortex that moves leaves a wake, which the next step mends.
+    A soliton or a vortex moves along a soft, curved valley. A straight step leaves the valley, and
+    out there even the sign of its curvature is wrong. So after a long step its direction is held,
+    as in continuation, while further steps lead back to the valley's floor.
     """
 
     def __init__(self, state: Iterate, goal: Goal, observer: Observer) -> None:
@@ -47,7 +91,11 @@ class Saddle(Owner):
         self._metric = self.keep(AdaptedMetric(state, prefix))
         self._best = self.keep(grid.vector())
         state.u.copy(self._best)
-        self._least, self._idle, self._first_norm = state.residual, 0, 0.0
+        self._least = self._record = state.residual
+        self._idle, self._first_norm = 0, 0.0
+        self._cycle = _HeldCycle(self._metric, self.keep(grid.vector()))
+        self._on_floor = False
+        self._lengths: list[float] = []  # of the last long step and of its corrections
         self._shortfall: str | None = None
         self._error: BaseException | None = None
 
@@ -67,13 +115,13 @@ class Saddle(Owner):
         ksp.setConvergenceTest(self._linear_test)
         pc = self.keep(ksp.getPC())
         pc.setType(PETSc.PC.Type.PYTHON)
-        pc.setPythonContext(ProjectedCycle(self._metric))
+        pc.setPythonContext(self._cycle)
         with default_options(prefix, snes_linesearch_type="basic"):
             snes.setFromOptions()
 
     def solve(self) -> str | None:
         state = self._state
-        state.grid.require_room(_SNES_VECTORS)
+        state.grid.require_room(_SNES_VECTORS + _MOST_HELD)
         try:
             self._snes.solve(None, state.u)
         except PETSc.Error:
@@ -89,7 +137,7 @@ class Saddle(Owner):
 
     def _prepare(self, snes: PETSc.SNES, *unused: object) -> None:
         residual = self._state.residual
-        self._metric.refresh()
+        self._cycle.refresh()
         enough = max(3 * residual, 0.3 * self._goal.tolerance / residual)
         self._ksp.setTolerances(rtol=min(enough, _LOOSEST))
 
@@ -108,14 +156,35 @@ class Saddle(Owner):
         state, blocks = self._state, self._metric.components
         rows = (v.array_r.reshape(blocks.count, v.array_r.size // blocks.count) for v in (u, step))
         peak, change = state.grid.max(np.array([abs(r).max(axis=1, initial=0) for r in rows]))
-        excess = float(np.max(change / (_REACH * peak)))
-        if not np.isfinite(excess):
+        length = float(np.max(change / peak))
+        if not np.isfinite(length):
             step.zeroEntries()
-            return True
-        blocks.update(step, 1.0, u, -1 / max(excess, 1), step)
+            length = 0.0
+        share = self._plan(step, length) * _REACH / max(length, _REACH)
+        blocks.update(step, 1.0, u, -share, step)
         state.projection.normalise(step)
         blocks.update(step, 1.0, u, -1.0, step)
         return True
+
+    def _plan(self, step: PETSc.Vec, length: float) -> bool:
+        """Whether to take this step. Also chooses what the next ones may not change."""
+        lengths, cycle = self._lengths, self._cycle
+        if not lengths:
+            if length < _SHORT or self._state.residual > _VALLEY:
+                return True
+            # The floor that was reached lies askew, across the valley's earlier direction.
+            taken = self._on_floor or length < _REACH / 4
+            self._on_floor = not taken
+        elif length < _SHORT or len(lengths) == _MOST_HELD:
+            lengths.clear()
+            cycle.held.clear()
+            return length < _SHORT
+        else:
+            taken = length < _REACH / 2
+        if not (taken and lengths and length < _CONTRACTION * lengths[-1]):
+            cycle.hold(step)
+        lengths.append(min(length, _REACH))
+        return taken
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: object) -> int:
         try:
@@ -131,7 +200,9 @@ class Saddle(Owner):
         state, goal = self._state, self._goal
         self._counts["newton"] += 1
         self._counts["linear"] += self._ksp.getIterationNumber()
-        self._idle = 0 if state.residual < 0.9 * self._least else self._idle + 1
+        self._idle += not self._lengths
+        if state.residual < _PROGRESS * self._record:
+            self._record, self._idle = state.residual, 0
         if state.residual < self._least:
             self._least = state.residual
             state.u.copy(self._best)

@@ -31,6 +31,6 @@ def mode_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if modes["continuum"] is not None and frequency > modes["continuum"]:
             remarks.append("in the continuum")
         text = f"{text} Hz" if energy else f"ω = {text}"
-        yield f"  {k + 1}", f"{text:<28}{', '.join(filter(None, remarks))}".rstrip()
+        yield f"  {k + 1}", f"{text:<28}  {', '.join(filter(None, remarks))}".rstrip()
     if count > _MOST_ROWS:
         yield "", f"and {count - _MOST_ROWS} more, listed by --json"

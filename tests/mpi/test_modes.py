@@ -1,0 +1,318 @@
+"""Bogoliubov modes, against closed forms, published values and a dense diagonalisation."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from dense_modes import bogoliubov_matrix, spectrum, unknowns
+from hypothesis import strategies as st
+from problems import case, draws, field, lopsided
+from reference import BOUNDARIES, Reference
+
+import parsob
+from parsob.runtime.blocks import fetch, whole
+from parsob.runtime.startup import start_mpi
+
+one_rank = pytest.mark.one_rank
+
+
+def with_modes(count, *args, extra=None, **keys):
+    document = case(*args, **keys)
+    for section, table in (extra or {}).items():
+        document.setdefault(section, {}).update(table)
+    state = parsob.solve({**document, "modes": {"count": count}})
+    assert state.status == "converged", state.reason
+    return state
+
+
+def shapes(state):
+    fields = state._record.groups["modes"].fields
+    return [fetch(start_mpi(), fields[name], whole(state.points)) for name in "uv"]
+
+
+def assert_within_bars(modes, expected, rounding=0.0):
+    off = abs(np.array(modes["frequencies"]) - expected)
+    assert np.all(off <= np.array(modes["error_estimates"]) + rounding), off
+
+
+def assert_like_dense(document, state):
+    """The frequencies, and that u and v solve the equations and are orthonormal."""
+    modes, reference = state.modes, Reference(document)
+    matrix = bogoliubov_matrix(document, field(state))
+    count = len(modes["frequencies"])
+    found = np.array(modes["frequencies"]) + 1j * np.array(modes["growth_rates"])
+    exact = spectrum(matrix, modes["zero_modes"])
+    size = abs(exact[count - 1])
+    np.testing.assert_allclose(abs(found), abs(exact[:count]), rtol=0, atol=1e-6 * size)
+    assert abs(found[:, None] - exact).min(axis=1).max() < 1e-6 * size
+    growth = exact.imag.max() > 1e-6 * size
+    assert (modes["stability"] == "dynamically unstable") == growth
+
+    u, v = (unknowns(reference, part).reshape(count, -1) for part in shapes(state))
+    for w, vector, sign in zip(found, np.hstack([u, v]), modes["energy_signs"], strict=True):
+        allowed = [sign * w] if sign else [w, w.conjugate()]
+        residual = min(np.linalg.norm(matrix @ vector - each * vector) for each in allowed)
+        assert residual < 3e-3 * size * np.linalg.norm(vector)
+    real = np.flatnonzero(modes["energy_signs"])
+    products = reference.cell * (u[real] @ u[real].conj().T - v[real] @ v[real].conj().T)
+    np.testing.assert_allclose(products, np.eye(len(real)), atol=1e-6)
+
+
+def periodic(half_width, *xs):
+    """It has no symmetry, and no step where the box wraps round."""
+    phases = [np.pi * x / width for x, width in zip(xs, half_width, strict=True)]
+    return np.sin(sum(phases) + 1) + sum((a + 1) * np.cos(p) for a, p in enumerate(phases))
+
+
+@st.composite
+def small_cases(draw):
+    dimension, components = draw(st.integers(1, 3)), draw(st.integers(1, 2))
+    most = {1: 40, 2: 9, 3: 5}[dimension]
+    axes = {"min_size": dimension, "max_size": dimension}
+    g = np.diag(draw(st.lists(st.floats(0, 30), min_size=components, max_size=components)))
+    g += (1 - np.eye(components)) * draw(st.floats(-0.5, 0.9)) * np.sqrt(np.diag(g).prod())
+    turning = dimension > 1 and components == 1 and draw(st.booleans())
+    half_width = draw(st.lists(st.floats(1.5, 3), **axes))
+    document = case(
+        partial(periodic, half_width),
+        draw(st.lists(st.integers(5, most), **axes)),
+        half_width,
+        g.tolist() if components > 1 else g.item(),
+        [1.0, 0.6] if components > 1 else 1.0,
+        mass=[1.0, 1.7] if components > 1 else None,
+        boundary="wall" if turning else draw(st.lists(st.sampled_from(BOUNDARIES), **axes)),
+        order=draw(st.sampled_from((2, 6, 12))),
+        rotation=draw(st.floats(0.1, 0.8)) if turning else None,
+        quintic=draw(st.sampled_from((None, 2.0))) if components == 1 else None,
+        box=True,
+        tolerance=1e-10,
+    )
+    return {**document, "modes": {"count": draw(st.integers(1, 3 if dimension == 1 else 12))}}
+
+
+def test_random_small_cases_match_a_dense_diagonalisation(world):
+    for document in draws(small_cases(), 16 if world.size == 1 else 4):
+        state = parsob.solve(document)
+        assert state.modes["zero_modes"] == np.size(document["gas"]["particles"])
+        assert state.modes["stability"] == "stable"
+        assert_like_dense(document, state)
+
+
+def bowl(x, y):
+    return (x * x + 1.3 * y * y) / 2
+
+
+SADDLES = {
+    "snake": ("tanh(y) * exp(-r^2 / 4)", 40, 6, "dynamically unstable"),
+    "vortex": ("(x + i*y) * exp(-r^2 / 4)", 20, 5, "energetically unstable"),
+    "quartet beyond those wanted": ("(x + i*y)^2 * exp(-r^2 / 3)", 20, 2, "dynamically unstable"),
+    "quartet": ("(x + i*y)^2 * exp(-r^2 / 3)", 20, 18, "dynamically unstable"),
+}
+
+
+@pytest.mark.parametrize(
+    "name", ["snake", "vortex", *(pytest.param(name, marks=one_rank) for name in [*SADDLES][2:])]
+)
+def test_saddles_match_a_dense_diagonalisation(name):
+    start, g, count, stability = SADDLES[name]
+    potential = bowl if name == "snake" else lambda x, y: (x * x + y * y) / 2
+    document = case(potential, [18, 18], 4.5, g, order=12, start=start, box=True, tolerance=1e-10)
+    document["solver"]["goal"] = "stationary"
+    state = parsob.solve({**document, "modes": {"count": count}})
+    assert state.modes["stability"] == stability
+    assert any("not among the lowest" in text for text in state.warnings) == ("beyond" in name)
+    assert_like_dense(document, state)
+
+
+def test_every_mode_of_a_tiny_grid():
+    document = case(lopsided, [8], 2.0, 5.0, order=2, box=True, tolerance=1e-10)
+    assert_like_dense(document, parsob.solve({**document, "modes": {"count": 6}}))
+    with pytest.raises(parsob.InputError, match="modes.count: expected at most 6"):
+        parsob.solve({**document, "modes": {"count": 7}})
+
+
+def test_a_1d_cloud_on_an_automatic_grid():
+    alone = parsob.solve(case("x^2 / 2", None, None, 200))
+    state = parsob.modes(alone, {"count": 4})
+    assert_within_bars(state.modes, [1, 1.7335216, 2.4550848, 3.1754431], rounding=1e-7)
+    assert state.modes["error_estimate"] < 4e-6 and state.warnings == []
+    assert state.modes["names"] == ["dipole", "breathing", None, None]
+    assert state.points[0] > alone.points[0] and "modes" not in alone.summary
+    assert shapes(state)[0].shape == (4, *field(state).shape)
+
+
+@one_rank
+def test_a_round_2d_cloud_has_its_degenerate_pairs():
+    modes = with_modes(11, "(x^2 + y^2) / 2", None, None, 2490.841933).modes
+    twice = np.repeat([1, 1.4175833, 1.7450485, 2.0311844, 2.2957915], 2)
+    assert_within_bars(modes, np.sort([*twice, 2]), rounding=1e-7)
+    assert modes["names"][:4] == ["dipole along x", "dipole along y", *["quadrupole"] * 2]
+    assert modes["names"][4:8] == [None, None, "breathing", None]
+
+
+@one_rank
+def test_an_automatic_grid_grows_for_modes_far_beyond_the_cloud():
+    state = with_modes(40, "x^2 / 2", None, None, 0)
+    assert_within_bars(state.modes, np.arange(1, 41))
+    assert state.modes["error_estimate"] < 4e-5 and state.half_width[0] > 10
+
+
+@one_rank
+@pytest.mark.parametrize(
+    ("points", "half_width", "order", "boundary"),
+    [
+        (24, 9, 12, "wall"),
+        (40, 9, 12, "wall"),
+        (200, 9, 2, "wall"),
+        (80, 9, 4, "wall"),
+        (100, 7.2, 12, "wall"),
+        (100, 7.8, 12, "wall"),
+        (100, 7.6, 12, "periodic"),
+        (100, 7.6, 12, "natural"),
+    ],
+)
+def test_error_bars_hold_on_poor_grids(points, half_width, order, boundary):
+    modes = with_modes(
+        4, "x^2 / 2", [points], half_width, 200, order=order, boundary=boundary
+    ).modes
+    exact = np.array([1, 1.7335216, 2.4550848, 3.1754431])
+    assert_within_bars(modes, exact)
+    assert modes["error_estimate"] < 300 * abs(modes["frequencies"] - exact).max()
+
+
+def test_a_window_and_coarser_grids_change_nothing():
+    keys = {"frequencies": [1, 1.4], "tolerance": 1e-10}
+    state = with_modes(3, None, [128, 128], 14.0, 100, **keys)
+    u, v = shapes(state)
+    assert not u[:, :12].any() and not u[:, :, -12:].any()
+    assert state.modes["names"] == ["dipole along x", "dipole along y", "quadrupole"]
+    assert_within_bars(state.modes, [1, 1.4, state.modes["frequencies"][2]])
+    # Kohn's mode boosts the cloud: u - v = √(2/N) x ψ.
+    expected = np.sqrt(2) * state.axes[0][:, None] * field(state)
+    difference = (u[0] - v[0]) * np.sign(np.vdot(u[0] - v[0], expected))
+    np.testing.assert_allclose(difference, expected, atol=1e-4)
+
+
+@one_rank
+def test_a_uniform_gas_has_every_member_of_each_level():
+    modes = with_modes(18, "0", [12] * 3, np.pi, 300, boundary="periodic").modes
+    e, density = np.repeat([0.5, 1.0], [6, 12]), (2 * np.pi) ** -3
+    assert_within_bars(modes, np.sqrt(e * (e + 2 * 300 * density)))
+    assert modes["zero_modes"] == 1 and set(modes["names"]) == {None}
+
+
+def test_dipoles_in_a_uniform_gas():
+    extra = {"gas": {"dipolar": 100.0, "dipole_direction": [0, 0, 1]}}
+    modes = with_modes(10, "0", [10] * 3, np.pi, 150, boundary="periodic", extra=extra).modes
+    e, coupling = np.repeat([[0.5, 1, 0.5], [150 - 100, 150 - 100, 150 + 200]], [4, 4, 2], axis=1)
+    assert_within_bars(modes, np.sqrt(e * (e + 2 * coupling / (2 * np.pi) ** 3)))
+
+
+def test_a_uniform_polar_gas():
+    g, g_spin, q, density = 40.0, 6.0, 0.3, 1 / (2 * np.pi)
+    spin = {"spin": {"total": 1, "g_spin": g_spin, "quadratic": q}}
+    modes = with_modes(10, "0", [32], np.pi, g, boundary="periodic", extra=spin).modes
+    e = np.arange(-4, 5) ** 2 / 2
+    magnons = np.sqrt((e + q) * (e + q + 2 * g_spin * density))
+    phonons = np.sqrt(e * (e + 2 * g * density))[e > 0]
+    assert_within_bars(modes, np.sort([*magnons, *magnons, *phonons])[:10])
+    assert modes["zero_modes"] == 1
+
+
+@one_rank
+@pytest.mark.parametrize(("g_spin", "zeros"), [(6.0, 3), (-6.0, 2)])
+def test_spin_rotations_are_zero_modes(g_spin, zeros):
+    spin = {"spin": {"total": 1, "g_spin": g_spin}}
+    modes = with_modes(3, "0", [32], np.pi, 40.0, boundary="periodic", extra=spin).modes
+    density = 1 / (2 * np.pi)
+    lowest = np.sqrt(0.5 * (0.5 + 2 * g_spin * density)) if g_spin > 0 else 0.5
+    assert modes["zero_modes"] == zeros
+    assert modes["frequencies"][:2] == pytest.approx([lowest] * 2, abs=1e-6)
+
+
+@one_rank
+def test_rotation_splits_the_dipole_mode():
+    modes = with_modes(4, "(x^2 + y^2) / 2", [48, 48], 6.0, 30, rotation=0.2).modes
+    dipoles = [
+        w for w, n in zip(modes["frequencies"], modes["names"], strict=True) if n == "dipole"
+    ]
+    assert dipoles == pytest.approx([0.8, 1.2], abs=1e-6)
+
+
+@one_rank
+def test_turning_a_vortex_pair_in_a_round_trap_is_a_zero_mode():
+    start = "(x + i*y - 1) * (x + i*y + 1) * exp(-r^2 / 4)"
+    for stretch, zeros in ((1, 2), (1.001, 1)):
+        trap = {"frequencies": [1, stretch], "rotation": 0.65}
+        state = with_modes(2, None, [56, 56], 6.5, 60, start=start, **trap)
+        assert (state.vortices, state.modes["zero_modes"]) == (2, zeros)
+    assert state.modes["frequencies"][0] < 0.05
+
+
+DROPLET = {"gas": {"energy_density": "n^2 / 2 - 2/3 * n^1.5"}}
+
+
+def test_a_droplet_has_a_continuum_and_moves_for_free():
+    state = with_modes(3, "0", None, None, 0, 1.0, dimension=1, extra=DROPLET)
+    modes = state.modes
+    assert modes["zero_modes"] == 2 and modes["names"][0] == "breathing"
+    assert modes["continuum"] == pytest.approx(-state.chemical_potential, rel=1e-6)
+    assert modes["frequencies"][0] < modes["continuum"] < modes["frequencies"][1]
+    assert modes["error_estimates"][0] < 1e-6
+    (warning,) = state.warnings
+    assert warning.startswith("From mode 2 on, the modes lie above the continuum")
+
+
+@one_rank
+def test_a_very_weak_trap_gives_a_droplet_a_dipole_mode():
+    modes = with_modes(1, "(0.001 * x)^2 / 2", [256], 40.0, 0, 2.0, extra=DROPLET).modes
+    assert modes["zero_modes"] == 1
+    assert_within_bars(modes, [0.001])
+    assert modes["error_estimate"] < 1e-5
+
+
+@one_rank
+def test_a_shallow_well_has_its_bound_levels_and_then_a_continuum():
+    state = with_modes(4, "-6 * sech(x)^2", None, None, 0)  # Pöschl and Teller's: -9/2, -2, -1/2
+    assert_within_bars(state.modes, [2.5, 4, 4.5, 4.5])
+    assert max(state.modes["error_estimates"][:2]) < 1e-5
+    assert state.modes["continuum"] == pytest.approx(4.5, abs=1e-4)
+    assert [text[:16] for text in state.warnings] == ["From mode 3 on, "]
+
+
+def test_the_motion_of_an_excited_mode_has_its_frequency():
+    motion = {"evolve": {"duration": 8, "mode": 2, "mode_amplitude": 0.002}}
+    state = with_modes(2, "x^2 / 2 + x^4 / 20", [64], 7.0, 30, extra=motion)
+    rows = state._record.groups["evolution"].tables
+    swing = rows["rms"][:, 0] - state.rms[0]
+    cosine = np.cos(state.modes["frequencies"][1] * rows["time"])
+    assert abs(swing[0]) > 1e-4
+    np.testing.assert_allclose(swing / swing[0], cosine, atol=0.01)
+
+
+def test_modes_that_do_not_converge_keep_the_state():
+    document = {**case("x^2 / 2", [64], 8.0, 20), "modes": {"count": 2, "max_steps": 2}}
+    with (
+        pytest.warns(RuntimeWarning, match="max_steps") if start_mpi().rank == 0 else np.errstate()
+    ):
+        state = parsob.solve(document)
+    assert state.status == "not converged" and "modes" not in state.summary
+    assert state.residual < 1e-8 and state.ground_state == "verified"
+    assert parsob.modes(state, {"count": 2}).modes["frequencies"][0] == pytest.approx(1, abs=1e-6)
+
+
+@one_rank
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"modes.count": 0}, "modes.count: expected a whole number"),
+        ({"modes.count": 10**6}, "modes.count: expected at most 400"),
+        ({"modes.tolerance": 1e-20}, "modes.tolerance: expected at least"),
+        ({"modes.cont": 3}, "did you mean modes.count"),
+        ({"grid.scheme": "paper"}, "checkerboard"),
+        ({"evolve.duration": 1, "evolve.start": "sech(x)"}, "needs a stationary state"),
+    ],
+)
+def test_bad_input_is_named(changes, message):
+    with pytest.raises(parsob.InputError, match=message):
+        parsob.solve({**case("x^2 / 2", [64], 8.0, 20), "modes": {}}, overrides=changes)
