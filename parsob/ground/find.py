@@ -139,7 +139,9 @@ def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | 
     run.aim(mesh)
     if lowest and (fresh or free.starts_afresh(run, state)):
         state = choose.from_own_start(run)
-    else:
+    elif lowest:
+        return _finish(run, choose.from_coarser(run, state))
+    else:  # a stationary state must not be smoothed or started afresh
         state = run.keep(carry(run, state, run.space.target.grid))
         run.journal.report("start", state)
     last.state.destroy()

@@ -10,12 +10,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from parsob.grid.axis import Axes
 from parsob.inputs.types import Jumping
-from parsob.model.steps import BESIDE, Crossings, OnAxes, crossing, find_crossings
+from parsob.model.steps import BESIDE, HIGHEST, Crossings, OnAxes, crossing, find_crossings
 from parsob.solution import Block
 
 # In cells, by dimension. What the grid misses of a narrower slope is of first order, and a wider
@@ -23,6 +24,8 @@ from parsob.solution import Block
 _BLUR = {1: 1.1, 2: 1.0, 3: 0.9}
 _REACH = {1: 5.2, 2: 4.8, 3: 4.2}  # in blurs: what is left beyond is less than the grid misses
 _SEARCH = 0.3  # in cells: how far a curved step may lie from its tangent plane
+_KINK = 2.0**-10  # cells over which the slopes beside a step are taken
+_STEEP = 30  # heights of a step in a cell: a steeper slope beside it is another step, at a corner
 _HARDEST = 1e5  # blurs in a decay length: a higher step changes nothing
 # b below. At a low step ½ cancels the blur's second moment. At a high one 0.4 keeps the norm, and
 # so the scattering length's change with the energy. Half way is at about this hardness.
@@ -36,16 +39,15 @@ class Rounded:
 
     index: np.ndarray  # into the flattened block
     blur: np.ndarray  # as a length
+    hardness: np.ndarray  # the blur over the length in which the wave decays behind the step
     force: np.ndarray  # [axis, point]: |V's slope| times the blur, shared among the axes
+    corner: np.ndarray  # the step turns there, which its rounding does not follow
 
 
 def round_steps(
     values: np.ndarray, term: Jumping, axes: Axes, block: Block, mass: float, softer: float = 1.0
 ) -> Rounded | None:
-    """Changes `values`, which hold `term` and perhaps more on the block.
-
-    With no mass, it is a plain filter: for a coefficient, whose steps the wave hardly feels.
-    """
+    """Changes `values`, which hold `term` and perhaps more on the block."""
     blur = softer * _BLUR[len(axes)]
     reach = _REACH[len(axes)] * blur
     function, margin = OnAxes(term, axes), math.ceil(reach + 0.5)
@@ -62,22 +64,42 @@ def round_steps(
         points = np.array(np.unravel_index(index, values.shape), float) + corner
         away, nearest = tree.query(points.T, distance_upper_bound=reach + 0.5)
         index, points, nearest = (each[..., away < np.inf] for each in (index, points, nearest))
-        own = function.at(points)
-        cells, cell, low, high = _distance(function, points, own, crossings, nearest, spacing)
-        inside = (abs(cells) < reach) & (high > low) & np.isfinite(own)
-        index, nearest, own, cells, cell, low, high = (
-            each[inside] for each in (index, nearest, own, cells, cell, low, high)
-        )
-        t, jump = cells / blur, high - low
-        share, slope = _slope(t, np.sqrt(2 * mass * jump) * blur * cell)
-        height = np.minimum(jump, _HARDEST**2 / (2 * mass * (blur * cell) ** 2 + 1e-300))
-        rise = share * height
-        # Under a high wall, whatever else V does there is scaled down with it.
-        behind = low + (own - high) * np.minimum(4 * rise / jump, 1)
-        values.flat[index] = (values.flat[index] - own) + np.where(t < 0, behind, own) + rise
-        force = slope * height * crossings.normal[:, nearest] ** 2
-        parts.append((index, blur * cell, force))
+        step = _facing(function, points, crossings, nearest, spacing)
+        inside = (abs(step.cells) < reach) & (step.high > step.low) & np.isfinite(step.own)
+        index, step = index[inside], _Facing(*(each[..., inside] for each in step))
+        rounded, hardness, force = _rounded(step, blur, mass)
+        values.flat[index] = (np.minimum(values.flat[index], HIGHEST) - step.own) + rounded
+        parts.append((index, blur * step.cell, hardness, force * step.normal**2, ~step.faced))
     return Rounded(*(np.hstack(each) for each in zip(*parts, strict=True)))
+
+
+class _Facing(NamedTuple):
+    """The nearest step, for each of some points."""
+
+    own: np.ndarray  # the function at the point
+    cells: np.ndarray  # the distance, positive on the low side
+    cell: np.ndarray  # the length of one, across the step
+    normal: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    kink: np.ndarray  # by how much more the function rises in a cell behind the step than before
+    faced: np.ndarray  # the point's perpendicular meets it, as it does not beyond a corner
+
+
+def _rounded(step: _Facing, blur: float, mass: float) -> tuple[np.ndarray, ...]:
+    """The function's new values, the step's hardness, and their slope times the blur."""
+    from scipy.special import ndtr
+
+    t, jump = step.cells / blur, step.high - step.low
+    stiffness = 2 * mass * (blur * step.cell) ** 2
+    height = np.minimum(jump, _HARDEST**2 / stiffness)
+    hardness = np.sqrt(stiffness * height)
+    share, slope = _slope(t, hardness)
+    # Under a high wall, whatever else the function does there is scaled down with it.
+    behind = step.low + (step.own - step.high) * np.minimum(4 * share * height / jump, 1)
+    ramp = np.exp(-t * t / 2) / math.sqrt(8 * math.pi) - abs(t) * ndtr(-abs(t))
+    kink = blur * step.kink * ramp * height / jump / (1 + hardness**4)
+    return np.where(t < 0, behind, step.own) + share * height + kink, hardness, slope * height
 
 
 def _within(places: np.ndarray, block: Block, margin: int) -> np.ndarray:
@@ -93,15 +115,14 @@ def _within(places: np.ndarray, block: Block, margin: int) -> np.ndarray:
     return np.flatnonzero(mask)
 
 
-def _distance(
+def _facing(
     function: OnAxes,
     points: np.ndarray,
-    own: np.ndarray,
     crossings: Crossings,
     nearest: np.ndarray,
     spacing: np.ndarray,
-) -> tuple[np.ndarray, ...]:
-    """From the step in cells, positive on its low side; a cell's length across it; its levels."""
+) -> _Facing:
+    own = function.at(points)
     normal, offset = crossings.normal[:, nearest], points - crossings.place[:, nearest]
     low, high = crossings.low[nearest], crossings.high[nearest]
     cell = 1 / np.linalg.norm(normal / spacing, axis=0)
@@ -112,14 +133,18 @@ def _distance(
     foot = points - cells * across
     below, above = (function.at(foot + side * BESIDE * across) for side in (1, -1))
     faced = above - below > (high - low) / 2
+    further = sum(function.at(foot + side * _KINK * across) for side in (1, -1))
+    kink = np.where(faced, np.nan_to_num(further - below - above) / (_KINK - BESIDE), 0)
     low, high = np.where(faced, below, low), np.where(faced, above, high)
+    kink[abs(kink) > _STEEP * (high - low)] = 0
     # At a corner the nearest step may not face the point, or another may lie in between.
     side = np.where(2 * own > low + high, -1.0, 1.0)
     bend = own - 2 * function.at((points + foot) / 2) + np.where(cells < 0, high, low)
     clear = faced & (abs(cells) > BESIDE) & (abs(bend) < (high - low) / 4)
     past = np.sqrt(np.maximum((offset**2).sum(axis=0) - plane**2, 0)) - 0.5
     cells = np.where(faced, cells, np.hypot(plane, np.maximum(past, 0)))
-    return np.where(clear, cells, side * np.maximum(abs(cells), 1e-12)), cell, low, high
+    cells = np.where(clear, cells, side * np.maximum(abs(cells), 1e-12))
+    return _Facing(own, cells, cell, normal, low, high, kink, faced)
 
 
 def _slope(t: np.ndarray, hardness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,7 +154,7 @@ def _slope(t: np.ndarray, hardness: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """
     from scipy.special import erfcx, ndtr
 
-    a = np.minimum(hardness, _HARDEST)
+    a = hardness
     bell, before = np.exp(-t * t / 2) / math.sqrt(2 * math.pi), ndtr(t)
     ratio = 1 / (math.sqrt(math.pi / 2) * erfcx((t + a) / math.sqrt(2)))
     tail = bell / ratio

@@ -18,6 +18,8 @@ from parsob.model.rounding import Rounded, round_steps
 from parsob.runtime.collective import together
 
 CEILING = 1e30  # no cloud enters a higher V, and its square must fit a double
+# In units of 1 / (m h²). Behind a rounded step a higher V changes nothing but the rounding errors.
+_IMPASSABLE = 1e6
 BINS = 512
 
 
@@ -100,6 +102,10 @@ def sample(
     for part, low in zip(values, minimum, strict=True):
         if low != 0:
             part -= low
+    if has_steps:
+        finest = min(axis.spacing for axis in grid.axes)
+        for part, m in zip(values, mass, strict=True):
+            np.minimum(part, _IMPASSABLE / (m * finest**2), out=part)
     if highest > CEILING:
         np.minimum(values, CEILING, out=values)
     return Sampled(grid, values, minimum, bool(highest == minimum.min()), steps, has_steps)

@@ -19,9 +19,10 @@ _MOST_GRIDS = 14
 _BOX_SHARE, _AIM = 0.2, 0.4  # of the goal: what the box may take, and what a new grid aims at
 _BESIDE_FIXED = 0.3  # of an error that no grid can lower: a grid's error below this gains nothing
 _LEAST_FACTOR = 1.15  # by which an axis is refined, if at all: less would not repay a solve
-# The most by which the points grow at once, by dimension. An error that comes from V may be about
-# to vanish, as a narrow bump is resolved, so there each grid is only a step on the way.
-_STRIDE, _STRIDE_IF_ROUGH = 64, {1: 8, 2: 5, 3: 5}
+_STRIDE = 64  # the most by which the points grow at once: that grid tells how fast the error falls
+# And along one axis, by dimension, where the error comes from V. It may be about to vanish, as a
+# narrow bump is resolved.
+_STRIDE_IF_ROUGH = {1: 8.0, 2: 2.0, 3: 1.7}
 # The most points where the error falls slowly. They take some seconds on the cores of a laptop.
 _MOST_WITH_STEPS, _MOST_IF_ROUGH, _LAPTOP = 750_000, 2**22, 4
 _SLOW = 2.5  # an order of convergence below which V has a kink, or is as good as a step
@@ -168,33 +169,33 @@ class Refinement:
 
     def _spacing(self, errors: Errors, goal: float) -> tuple[np.ndarray, float]:
         """The next one, and the error that it is to stay below."""
-        mesh, error = self.run.space.mesh, errors.grid
+        mesh, error = self.run.space.mesh, _pooled(errors)
         spacing, points = np.array(mesh.spacing), math.prod(mesh.points)
-        order = self._orders(errors, spacing)
+        order = self._orders(errors, error, spacing)
         self._tried.append((spacing, error))
         loose = min(errors.box - errors.fixed_box, _BOX_SHARE * goal)
         if self.case.grid.points is not None or error.sum() <= goal - loose:
             return spacing, goal
         rough = errors.potential.sum() + errors.steps.sum() > errors.cloud.sum() / 4
-        stride = (
-            _STRIDE_IF_ROUGH[len(error)] if errors.potential.sum() > error.sum() / 2 else _STRIDE
-        )
+        unresolved = errors.potential > errors.grid / 2
+        longest = np.where(unresolved, _STRIDE_IF_ROUGH[len(error)], np.inf)
+        longest = np.minimum(longest, np.maximum(spacing / self._finest(errors), 1))
         room = self._most_points(errors, order) / points if rough else math.inf
 
         def factors(aim: float) -> np.ndarray:
             factor = np.maximum(error * len(error) / (_AIM * aim), 1) ** (1 / order)
             factor = np.where(factor > 1, np.maximum(factor, _LEAST_FACTOR), 1)
-            return np.minimum(factor, np.maximum(spacing / self._finest(errors), 1))
+            return np.minimum(factor, longest)
 
         # Under a limit the aim does not depend on the accuracy, so more of it never gives less.
         aim = goal
         if room < _WORTH_A_SOLVE and factors(goal).prod() > room:
             aim = math.inf
-        elif factors(goal).prod() > min(stride, room):
+        elif factors(goal).prod() > min(_STRIDE, room):
             aim = error.sum() * len(error) / _AIM
-            while factors(aim / 1.1).prod() <= min(stride, room):
+            while factors(aim / 1.1).prod() <= min(_STRIDE, room):
                 aim /= 1.1
-        if aim > goal and room <= stride:
+        if aim > goal and room <= _STRIDE:
             self.shortfall = (
                 f"{self._rough_keys} is not smooth, so each further digit takes many times the "
                 "points. Raise grid.accuracy, or give more grid.points than these."
@@ -208,7 +209,7 @@ class Refinement:
         slow = len(self._tried) > 1 and order[errors.potential.argmax()] < _SLOW
         return _MOST_IF_ROUGH * machine if slow else math.inf
 
-    def _orders(self, errors: Errors, spacing: np.ndarray) -> np.ndarray:
+    def _orders(self, errors: Errors, error: np.ndarray, spacing: np.ndarray) -> np.ndarray:
         """At which each axis's error is expected to fall: as last seen, within reason."""
         stencil = 2 if self.case.grid.scheme == "paper" else self.case.grid.order
         kind = np.argmax([errors.cloud / 4, errors.steps, errors.potential], axis=0)
@@ -218,15 +219,26 @@ class Refinement:
         least = np.array([min(stencil, 4.0), 1.0, 1.0])[kind]
         most = np.array([stencil, 4.0, stencil])[kind]
         for earlier_spacing, earlier in self._tried[-1:]:
-            finer = (earlier_spacing > 1.1 * spacing) & (earlier > 0) & (errors.grid > 0)
-            gain, factor = earlier[finer] / errors.grid[finer], (earlier_spacing / spacing)[finer]
+            finer = (earlier_spacing > 1.1 * spacing) & (earlier > 0) & (error > 0)
+            gain, factor = earlier[finer] / error[finer], (earlier_spacing / spacing)[finer]
             order[finer] = np.clip(np.log(gain) / np.log(factor), least[finer], most[finer])
-        return order
+        return np.where(_stepped(errors), order[_stepped(errors)].min(initial=np.inf), order)
 
     def _finest(self, errors: Errors) -> float:
         """Below this spacing, rounding alone would keep the residual above the tolerance."""
         stiffness = self.case.solver.tolerance * errors.scale * min(self.case.gas.mass)
         return math.sqrt(2e-15 * self.case.grid.dimension / stiffness)
+
+
+def _stepped(errors: Errors) -> np.ndarray:
+    """The axes across which V's steps matter."""
+    return errors.steps > max(errors.steps.max(), errors.grid.max() / 4) / 20
+
+
+def _pooled(errors: Errors) -> np.ndarray:
+    """By axis. Those across steps share theirs: uneven cells would round a curved step badly."""
+    stepped = _stepped(errors)
+    return np.where(stepped, errors.grid[stepped].sum() / max(stepped.sum(), 1), errors.grid)
 
 
 def as_toml(mesh: Mesh) -> str:

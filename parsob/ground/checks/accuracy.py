@@ -23,6 +23,8 @@ _COARSE_CLOUD, _COARSE_POTENTIAL = 5e-3, 3e-2
 # In blurs, how far a rounded step is misplaced: by what the grid misses of it, for each dimension's
 # blur; and for each squared radian that the wave turns in a blur. Both are fitted on square wells.
 _ALIASING, _RANGE = {1: 5e-5, 2: 2e-4, 3: 6e-4}, 0.01
+_IF_LOW = 0.15  # of that aliasing remains at a low step
+_CORNER = 0.2  # and at a corner; fitted on the L-shaped box, whose wave is singular there
 _SOFTER = (
     1.25  # the twin's blur: an error of third order then doubles, and one of first order shows
 )
@@ -121,15 +123,19 @@ def _sweeping(run: Run, state: Iterate, movable: np.ndarray) -> np.ndarray:
 def _left_of_steps(state: Iterate) -> np.ndarray:
     """[axis, component]: the force on the rounded steps, times how far they may be misplaced."""
     grid, energy = state.grid, state.energy
-    sums = np.zeros((len(grid.axes), energy.model.components))
+    dimension, count = len(grid.axes), energy.model.components
     if not energy.potential.has_steps:
-        return sums
-    u = grid.read(state.u).reshape(len(energy.mass), grid.fields // len(energy.mass), grid.owned)
+        return np.zeros((dimension, count))
+    u = grid.read(state.u).reshape(count, grid.fields // count, grid.owned)
+    sums = np.zeros((2, dimension, count))
     for c, rounded in energy.potential.steps:
         phase = 2 * energy.mass[c] * state.measure.scale[c] * rounded.blur**2
-        shift = _ALIASING[len(grid.axes)] + _RANGE * np.minimum(phase, 1)
-        sums[:, c] += rounded.force @ (shift * np.square(u[c][:, rounded.index]).sum(axis=0))
-    return grid.sum(sums) / state.measure.norm
+        aliasing = _ALIASING[dimension] * (1 - (1 - _IF_LOW) / (1 + rounded.hardness))
+        shifts = np.array([aliasing + _RANGE * np.minimum(phase, 1), _CORNER * rounded.corner])
+        sums[..., c] += shifts * np.square(u[c][:, rounded.index]).sum(axis=0) @ rounded.force.T
+    sides, corners = grid.sum(sums) / state.measure.norm
+    # A corner belongs to the axes of both its sides.
+    return sides * (1 + corners.sum(axis=0) / np.maximum(sides.sum(axis=0), 1e-300))
 
 
 def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
@@ -138,7 +144,7 @@ def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
         return np.zeros(len(state.grid.axes), bool)
     return np.array(
         [
-            axis.boundary == "periodic"
+            (axis.boundary == "periodic" and not state.energy.potential.has_steps)  # as at a seam
             or all(face.push < 1e-9 * state.scale for face in touched if face.axis == a)
             for a, axis in enumerate(state.grid.axes)
         ]

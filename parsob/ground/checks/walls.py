@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Face:
     length: float  # over which the density beyond the face would fall by e
     push: float  # the change of E/N if the face moved by one cell
     error: float  # of mu, from the face's being there; 0 if it is the trap
-    layer: float  # of mu, from a healing layer that is thinner than the spacing
+    layer: float  # of mu, from a healing layer that is thinner than the spacing, or a rounded step
     excess: float  # of mu over the least V far beyond it
     ends_table: bool
     fixed: bool  # by the case or by a table's end, so that parsob cannot move it
@@ -60,9 +60,14 @@ def faces(state: Iterate, *, fixed: bool = False) -> list[Face]:
                         view.bind(float(pressure), variance[c, a])
                     role = view.role(valleys[a][c])
                     length, response = view.tail() if role != "trap" else (0.0, 0.0)
+                    if energy.potential.has_steps and role == "cut" and length < axis.spacing / 2:
+                        layer += push / 2  # only the step's rounding lets the gas reach the face
                     errors = float(push), float(pressure * length * response), float(layer)
                     ends = view.excess, view.ends_table, fixed or view.ends_table
                     found.append(Face(a, side, role, length, *errors, *ends))
+    # A ring is the trap on both sides of its seam, if on either.
+    rings = {f.axis for f in found if f.role == "trap" and grid.axes[f.axis].boundary == "periodic"}
+    found = [replace(f, role="trap", error=0.0) if f.axis in rings else f for f in found]
     return grid.comm.bcast(found)
 
 
@@ -174,8 +179,6 @@ class _View:
         if self.warmth:
             folds = np.maximum(outside - outside[0], 0) / self.warmth
         reach = min(float(steps @ np.exp(-folds)) + h * (not axis.walled), axis.length)
-        if self.state.energy.potential.has_steps:
-            reach = max(reach, h / 2)  # that of a rounded one
         # More atoms raise mu and so lengthen the tail, which makes mu's error larger than E's.
         slowest = 1 / (2 * max(reach, h / 8))
         forbidden = self.inside[: np.argmax(np.append(self.inside, -1) <= 0)]

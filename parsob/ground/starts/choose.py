@@ -56,8 +56,14 @@ def from_own_start(run: Run, unfinished: StoredField | None = None) -> Iterate:
     best = Search(run, unfinished).lowest()
     if best is None:
         return _ascent(run).climb(ladder)
-    ladder = [axes for axes in ladder[:-1] if _finer(axes, best.grid.axes)] + ladder[-1:]
-    return _ascent(run).climb(ladder, best)
+    return from_coarser(run, best)
+
+
+def from_coarser(run: Run, state: Iterate) -> Iterate:
+    """Takes over the state on another grid."""
+    ladder = rungs(run.space.target.grid.axes, run.model.wavenumbers)
+    ladder = [axes for axes in ladder[:-1] if _finer(axes, state.grid.axes)] + ladder[-1:]
+    return _ascent(run).climb(ladder, state)
 
 
 def unsolved(run: Run) -> Iterate:
