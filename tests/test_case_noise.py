@@ -88,3 +88,12 @@ def test_a_pictures_rounding_is_noise_but_its_fine_lattice_is_not():
     greys = np.round(BOWL + 60 * np.sin(9 * X) ** 2 * np.sin(7 * Y) ** 2)
     values, noise = find_noise("picture", (0, 1), [SIDE, SIDE], greys, 1.0, True)
     assert values is greys and noise.rms == pytest.approx(12**-0.5, rel=0.01)
+
+
+def test_noise_is_found_on_the_walls_of_a_dark_box():
+    x = np.linspace(-8, 8, 256)
+    box = 30 * (1 + np.tanh(8 * (np.hypot(*np.ix_(x, x)) - 5)))
+    assert found(box)[1] is None
+    noise = found(box * (1 + 0.003 * white(box.shape)))[1]
+    assert noise.rms_at([[7.0], [7.0]]).item() == pytest.approx(0.18, rel=0.3)
+    assert noise.rms_at([[0.0], [0.0]]).item() < 1e-6

@@ -28,8 +28,8 @@ class NoiseEffect:
         what = "from point to point" if noise.is_white else "from the rounding of its greys"
         done = "smoothed it out" if noise.smoothed else "kept it, and does not refine for it"
         return [
-            f"trap.file: {noise.label} has noise {what}, with an rms of "
-            f"{100 * noise.share:.2g}% of its range ({noise.rms:.2g} in scaled units). parsob "
+            f"trap.file: {noise.label} has noise {what}, with an rms of about "
+            f"{100 * noise.share:.1g}% of its range ({noise.rms:.1g} in scaled units). parsob "
             f"{done}. It makes μ uncertain by {self.error:.1g}, which the error estimate includes. "
             'If that structure is real, set trap.noise = "exact".'
         ]
@@ -42,7 +42,7 @@ def noise_effect(state: Iterate) -> NoiseEffect:
     if noise is None:
         return NoiseEffect()
     # Each component may sit on another part of the table.
-    means = np.max([_means(state, c, noise) for c in range(len(state.measure.norm))], axis=0)
+    means = np.max([_means(state, c, noise) for c in range(state.energy.model.components)], axis=0)
     mean, mean_square, weighted = map(float, means)
     # Waves that were taken out would have lowered mu in the second order.
     lowering = 2 * max(state.energy.mass) * noise.reach * mean_square
@@ -54,10 +54,12 @@ def noise_effect(state: Iterate) -> NoiseEffect:
 
 def _means(state: Iterate, c: int, noise: Noise) -> np.ndarray:
     """∫ n σ, ∫ n σ² and ∫ n² σ² over the table's axes, for a density n of integral 1."""
-    grid, parts = state.grid, state.energy.parts
+    grid = state.grid
+    parts = grid.fields // state.energy.model.components
     others = tuple(a for a in range(len(grid.axes)) if a not in noise.axes)
     u = grid.read(state.u)[c * parts : (c + 1) * parts]
-    share = np.einsum("p...,p...->...", u, u).sum(axis=others) / state.measure.norm[c]
+    share = np.einsum("p...,p...->...", u, u).sum(axis=others)
+    share /= grid.sum(np.array([share.sum()]))[0]
     block = tuple(grid.block[a] for a in noise.axes)
     if others:  # ranks share a column, so a plane or a line is summed over them
         whole = np.zeros([grid.axes[a].size for a in noise.axes])

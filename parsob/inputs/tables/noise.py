@@ -17,6 +17,8 @@ _ORDER = 8  # of the differences: they leave 1e-3 of a wave of eight points, and
 _LAGS = 12
 _LEAST = 48  # differences, below which noise cannot be told from anything
 _SAMPLE = 2**18  # differences that decide it
+_TILE = 1000  # differences that decide it for a part of a table
+_MEDIAN = 0.6745  # of a Gaussian's size, in standard deviations
 _NEGLIGIBLE, _STRONG = 1e-10, 0.1  # of V's range; beyond the second it is the potential itself
 _BLOCK = (48, 16, 8)  # points along an axis that give one local size, by dimension
 _DEGREES = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
@@ -54,7 +56,8 @@ def find_noise(
     if not (span and long):
         return values, None
     differences = [_differences(nodes[a], values, a) for a in long]
-    is_white = all(_is_white(d, a) for d, a in zip(differences, long, strict=True))
+    most = _largest_white(differences, long)
+    is_white = most > 0
     if not (is_white or rounding):
         return values, None
     block = _BLOCK[values.ndim - 1]
@@ -64,7 +67,7 @@ def find_noise(
     local = rounding * np.sqrt(_by_block(np.mean, grey, starts) / 12)
     if is_white:  # structure shows along some axes only, and noise along all
         sizes = [_local_rms(d, a, starts) for d, a in zip(differences, long, strict=True)]
-        local = np.maximum(local, np.min(sizes, axis=0))
+        local = np.maximum(local, np.minimum(np.min(sizes, axis=0), most))
     rms = float(np.median(local[local > 0])) if local.any() else 0.0
     if not _NEGLIGIBLE * span < rms < _STRONG * span:
         return values, None
@@ -97,6 +100,25 @@ def _differences(x: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(result, -1, axis)
 
 
+def _largest_white(differences: list[np.ndarray], axes: list[int]) -> float:
+    """The greatest rms that can be put down to noise: any, if the whole table's is white.
+
+    Steep walls may hide it in part of a table. Then it is that of the tiles which do show it.
+    """
+
+    def is_white(tile: tuple[slice, ...]) -> bool:
+        return all(_is_white(d[tile], a) for d, a in zip(differences, axes, strict=True))
+
+    shape = np.min([d.shape for d in differences], axis=0)
+    if is_white((slice(None),) * len(shape)):
+        return math.inf
+    side = max(round(_TILE ** (1 / len(shape))), max(shape) // 8)
+    cuts = [np.linspace(0, n, max(n // side, 1) + 1).astype(int) for n in shape]
+    tiles = list(itertools.product(*([slice(*ab) for ab in itertools.pairwise(c)] for c in cuts)))
+    sizes = [np.median(abs(differences[0][tile])) / _MEDIAN for tile in tiles if is_white(tile)]
+    return float(max(sizes)) if len(sizes) >= max(len(tiles) / 4, 2) else 0.0
+
+
 def _is_white(differences: np.ndarray, axis: int) -> bool:
     """From the signs alone, which neither steps nor an uneven size of the noise can sway.
 
@@ -124,7 +146,7 @@ def _is_white(differences: np.ndarray, axis: int) -> bool:
 def _local_rms(differences: np.ndarray, axis: int, starts: list[np.ndarray]) -> np.ndarray:
     padding = [(_ORDER // 2,) * 2 if a == axis else (0, 0) for a in range(differences.ndim)]
     sizes = np.pad(abs(differences), padding, mode="symmetric")
-    return _by_block(np.median, sizes, starts) / 0.6745  # as for a Gaussian
+    return _by_block(np.median, sizes, starts) / _MEDIAN
 
 
 def _by_block(reduce: Callable, values: np.ndarray, starts: list[np.ndarray]) -> np.ndarray:
