@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parsob.api import notebook
+from parsob.case.stored import stored_case
 from parsob.errors import InputError
 from parsob.report.table import grid_text, summary_table, with_uncertainty
 from parsob.runtime.alone import Alone
@@ -24,7 +25,7 @@ from parsob.runtime.log import Log
 from parsob.solution import Field, Step, StoredField
 from parsob.storage.atomic import explained, staged
 from parsob.storage.record import Record
-from parsob.storage.stored import SampledPotential, stored_case
+from parsob.storage.stored import SampledPotential
 from parsob.terms.contact import Contact
 
 if TYPE_CHECKING:

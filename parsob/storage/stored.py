@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parsob.case import Case, load_case
+from parsob.case import Case
 from parsob.errors import InputError
 from parsob.mesh import Mesh
 from parsob.runtime.blocks import hold, shape_of, slabs, within
@@ -100,13 +100,6 @@ class SampledPotential:
                     part = [axis[cut] for axis, cut in zip(axes, slab, strict=True)]
                     component[within(slab, block)] = potential(part)
         return values
-
-
-def stored_case(document: Mapping[str, Any]) -> Case:
-    """A result's energy and grid, less what they took from other files."""
-    sections = {name: keys for name, keys in document.items() if name not in ("modes", "evolve")}
-    trap = {key: value for key, value in document["trap"].items() if key != "file"}
-    return load_case({**sections, "trap": trap, "solver": {}})
 
 
 def potential_to_store(comm: MPI.Comm, case: Case, mesh: Mesh) -> SampledPotential | None:
