@@ -20,7 +20,8 @@ from parsob.ground.starts.guesses import compact
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.schedule import Goal
 from parsob.model.estimates import gaussian_width, least_gaussian
-from parsob.model.functional import WIDEST
+from parsob.model.functional import WIDEST, Energy
+from parsob.model.upright import upright
 from parsob.observables.moments import density, moments
 
 _BALANCE = 0.01  # of the kinetic pressure: the most that the walls may add to a droplet's
@@ -89,9 +90,12 @@ def evaporation(run: Run, state: Iterate) -> Failure | None:
     if state.measure.energy < 0 and holds_itself(state):
         return None
     widths = _own_widths(run, max(axis.width for axis in state.grid.axes))
+    turned = upright(run.model)[0]  # whose droplet lies along an axis
     for reach, cells in ((10, 64), (30, 96 if len(widths) == 3 else 256)):
         axes = tuple(Axis("wall", cells, -reach * w, 2 * reach * w, cells) for w in widths)
-        with run.iterate(run.space.grid(axes), WIDEST) as free:
+        with run.space.energy(run.space.grid(axes)) as oblique:
+            flat = oblique.potential
+        with Iterate(Energy(turned, run.space.grids, flat, WIDEST)) as free:
             compact(free)
             free.settle()
             run.minimise(free, _TRIAL)

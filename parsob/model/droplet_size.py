@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
@@ -12,7 +12,10 @@ import numpy as np
 
 from parsob.model.estimates import cloud_energies, gaussian_energies, histogram
 from parsob.model.model import Model
-from parsob.terms.dipolar import Dipolar
+from parsob.model.upright import chords, dipoles, shadows, upright
+
+# From a box and numbers of cells, to the cells' centres and V there.
+Sampler = Callable[[np.ndarray, list[int]], tuple[list[np.ndarray], np.ndarray]]
 
 # The roton's wavelength, in rms thicknesses of the contact gas along the dipoles, and in the tight
 # trap's length. The first is that of erbium in a tube and of dysprosium in a cigar.
@@ -21,13 +24,10 @@ _FAINT = 0.02  # of the peak density: the rest of the cloud does not count
 _SAMPLES = 1000  # points that stand for the cloud in a double sum
 # The coarsest spacings that rank arrays rightly at order 12: in the period, in a droplet's width.
 _IN_PERIOD, _IN_WIDTH = 6.5, 1.6
-_MARGIN = 0.45  # in periods: a cloud of a smaller rms width holds a single row
-_WIDEST = 8  # of a droplet, in the cloud's greatest width
+_MARGIN = 0.5  # in periods: a cloud of a smaller rms width holds a single row
+_NEEDLE = 8  # a droplet's first width is the period over this
+_POINTS = {1: 1024, 2: 96, 3: 24}  # along an axis, at which V is sampled
 _LENGTH = 1.5  # half of a droplet's, in its Gaussian's widths
-
-
-def dipoles(model: Model) -> Dipolar | None:
-    return model.long_range if isinstance(model.long_range, Dipolar) else None
 
 
 def forms_droplets(model: Model) -> bool:
@@ -37,62 +37,38 @@ def forms_droplets(model: Model) -> bool:
     return model.may_separate or (model.is_attractive and not model.can_collapse)
 
 
-def upright(model: Model) -> tuple[Model, np.ndarray]:
-    """The model turned until its dipoles lie along an axis; and its axes, as columns."""
-    term, size = dipoles(model), model.dimension
-    along = np.array(term.direction[:size] if term else [0.0] * size)
-    if term is None or np.count_nonzero(along) < 2:
-        return model, np.eye(size)
-    a, length = int(np.argmax(abs(along))), float(np.linalg.norm(along))
-    normal = along / length * np.sign(along[a]) + np.eye(size)[a]
-    frame = np.eye(size) - np.outer(normal, normal) / normal[a]  # Householder's reflection
-    direction = (*(length * np.eye(size)[a]).tolist(), *term.direction[size:])
-    terms = (replace(term, direction=direction) if t is term else t for t in model.terms)
-    return replace(model, terms=tuple(terms)), frame
+def one_droplet(
+    model: Model, share: float, stiffness: np.ndarray, start: np.ndarray, widest: np.ndarray
+) -> np.ndarray:
+    """The widths of the Gaussian, of this share of the atoms, to which descent leads from `start`.
 
-
-@dataclass(frozen=True)
-class Droplet:
-    """A density ∝ exp(-Σ (x / width)²) along the columns of `frame`."""
-
-    widths: np.ndarray
-    frame: np.ndarray
-
-    @property
-    def shadows(self) -> np.ndarray:
-        """The widths of its projections on the grid's axes."""
-        return np.sqrt(self.frame**2 @ self.widths**2)
-
-    @property
-    def chords(self) -> np.ndarray:
-        """Its widths on the lines through its centre, along the grid's axes."""
-        return (self.frame**2 @ self.widths**-2.0) ** -0.5
-
-
-def one_droplet(model: Model, stiffness: np.ndarray, start: np.ndarray, share: float) -> Droplet:
-    """Of this share of the atoms, in V = Σ stiffness x² / 2. `start` has the widths of a cloud.
-
-    Along an axis without a trap, the droplet is no wider than that.
+    The trap is Σ stiffness x² / 2.
     """
-    turned, frame = upright(model)
-    turned = replace(turned, particles=tuple(share * n for n in model.particles))
-    springs = sum(turned.particles) * stiffness @ frame**2 / 4
-    widest = np.where(springs > 0, _WIDEST * start.max(), start)
+    model = replace(model, particles=tuple(share * n for n in model.particles))
+    widths, moves = start, np.array([*product((0, -1, 1), repeat=len(start))])
+    for step in (1.3, 1.1):
+        while True:
+            trials = np.minimum(widths * step**moves, widest)
+            kinetic, interaction = gaussian_energies(model, trials)
+            energies = kinetic + interaction + sum(model.particles) * trials**2 @ stiffness / 4
+            if not energies.min() < energies[0] - 1e-9 * kinetic[0]:
+                break
+            widths = trials[energies.argmin()]
+    return widths
 
-    def energy(widths: np.ndarray) -> np.ndarray:
-        kinetic, interaction = gaussian_energies(turned, widths)
-        total = np.nan_to_num(kinetic + interaction + widths**2 @ springs, nan=np.inf)
-        return np.where((widths > widest).any(axis=-1), np.inf, total)
 
-    # A droplet may lie behind a barrier, so the descent begins with a look at thinner shapes.
-    moves = np.array([*product((0, -1, 1), repeat=len(start))])
-    trials = start * 2.0 ** np.array([*product(range(-6, 2), repeat=len(start))])
-    with np.errstate(all="ignore"):
-        widths = trials[energy(trials).argmin()]
-        for step in (1.4, 1.1):
-            while best := int(energy(widths * step**moves).argmin()):
-                widths = widths * step ** moves[best]
-    return Droplet(widths, frame)
+def outline(model: Model, sample: Sampler, box: np.ndarray, periodic: np.ndarray) -> Outline:
+    """`box` is [axis, low or high]. It is narrowed until the cloud fills much of it."""
+    while True:
+        lengths = np.ptp(box, axis=1)
+        # Long axes get more points, but not so many as to leave short ones unresolved.
+        shares = np.sqrt(lengths / lengths.prod() ** (1 / len(box)))
+        counts = np.maximum(shares * _POINTS[len(box)], 8).astype(int)
+        cloud = Outline(model, *sample(box, counts.tolist()), lengths, periodic)
+        inner = np.where(periodic[:, None], box, np.clip(cloud.box, box[:, :1], box[:, 1:]))
+        if np.all(np.ptp(inner, axis=1) > 0.6 * lengths):
+            return cloud
+        box = inner
 
 
 class Outline:
@@ -109,6 +85,7 @@ class Outline:
         term = dipoles(model)
         assert term is not None
         self.model, self._term, self.lengths, self.periodic = model, term, lengths, periodic
+        self.frame = upright(model)[1]
         self.component = c = self.leader(model)
         self.cells = lengths / potential.shape
         potential = np.minimum(potential - potential.min(), 1e100)
@@ -119,7 +96,9 @@ class Outline:
         points = np.array([x[i] for x, i in zip(axes, inside, strict=True)]).T
         self.weights = rho[inside] / rho[inside].sum()
         self.centre = self.weights @ points
+        self.box = np.c_[points.min(axis=0), points.max(axis=0)] + np.outer(self.cells, [-2, 2])
         away = points - self.centre
+        self.radii = abs(away).max(axis=0)
         self.covariance = away.T * self.weights @ away + np.diag(self.cells**2 / 12)
         # The harmonic trap that gives the same sizes, with V shared equally among its axes.
         held = np.array([np.ptp(rho, axis=a).max() > 1e-6 * rho.max() for a in range(len(axes))])
@@ -180,15 +159,18 @@ class Outline:
         return 1 / np.exp(-math.pi * self.distances(points, points) / self.period**2).mean()
 
     @cached_property
-    def droplets(self) -> list[Droplet]:
-        """Those that the atoms would make, shared among a few counts from 1 to the likely one."""
+    def droplets(self) -> list[np.ndarray]:
+        """The widths, along `frame`, if the atoms are shared among 1 up to the likely count."""
         if not self.model.saturates:
             return []
+        turned, square = upright(self.model)[0], self.frame**2
+        stiffness, cloud = self.stiffness @ square, np.sqrt(2 * self.covariance.diagonal() @ square)
+        sideways = np.square(self.frame.T @ self.across).sum(axis=1) > 0.5
+        # From a needle, since a barrier parts it from the smooth cloud that may be lower.
+        start = np.where(sideways, np.minimum(self.period / _NEEDLE, cloud), cloud)
+        widest = np.where(sideways, self.period, np.where(stiffness > 0, np.inf, cloud))
         counts = {max(round(share * self.likely_count), 1) for share in (0, 0.25, 0.5, 1)}
-        widths = np.sqrt(2 * self.covariance.diagonal())
-        shared = (self.stiffness == 0) & (abs(self.across).sum(axis=1) > 0.5)
-        cells = {n: widths / n ** (shared / max(shared.sum(), 1)) for n in sorted(counts)}
-        return [one_droplet(self.model, self.stiffness, cell, 1 / n) for n, cell in cells.items()]
+        return [one_droplet(turned, 1 / n, stiffness, start, widest) for n in sorted(counts)]
 
     @cached_property
     def spacing(self) -> np.ndarray:
@@ -198,7 +180,7 @@ class Outline:
             self.period / _IN_PERIOD / np.maximum(sideways, 1e-9),
             np.where(self.periodic, np.inf, np.sqrt(2 * self.covariance.diagonal()) / 3),
             self.lengths / 8,
-            *(droplet.chords / _IN_WIDTH for droplet in self.droplets),
+            *(chords(self.frame, widths) / _IN_WIDTH for widths in self.droplets),
         ]
         return np.min(bounds, axis=0)
 
@@ -207,4 +189,4 @@ class Outline:
         """By axis: how far from its centre a droplet of all atoms extends, without its tails."""
         if not self.droplets:
             return 0 * self.lengths
-        return _LENGTH * self.droplets[0].shadows * (self.stiffness > 0)
+        return _LENGTH * shadows(self.frame, self.droplets[0]) * (self.stiffness > 0)

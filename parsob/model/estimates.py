@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from parsob.model.model import Model
+from parsob.model.upright import upright
 
 LEVELS = 2.0 ** (np.arange(-400, 801) / 8)  # of V - min V
 _RADII = (np.arange(36) + 0.5) / 8  # in widths, for integrals over a Gaussian
@@ -93,6 +94,7 @@ def gaussian_width(model: Model, zero_point: float, low: float, high: float) -> 
 class Gaussian:
     widths: np.ndarray
     self_held: np.ndarray  # the axes along which V hardly helps to hold it
+    frame: np.ndarray  # its own axes, as columns: the grid's, unless oblique dipoles turn it
 
 
 def least_gaussian(
@@ -103,6 +105,9 @@ def least_gaussian(
     `cuts` has, for each axis, distances from the centre and V's rise there. A gas that just fails
     as a Gaussian may yet bind, so it gets the nearest miss. None if it is far from binding.
     """
+    frame = np.eye(model.dimension)
+    if model.is_uniform and not any(np.ptp(v) for _, v in cuts):
+        model, frame = upright(model)
     trial = _Trials(model, cuts, centre)
     start, turns = trial.scan()
     if start is None:
@@ -116,7 +121,7 @@ def least_gaussian(
         return None
     each = kinetic * WIDTHS[index] ** -2.0 / (WIDTHS[index] ** -2.0).sum()
     weak = abs(trial.trap[np.arange(len(index)), index]) < np.maximum(each, -interaction / 5) / 2
-    return Gaussian(WIDTHS[index], weak)
+    return Gaussian(WIDTHS[index], weak, frame)
 
 
 class _Trials:

@@ -11,6 +11,7 @@ import numpy as np
 from parsob.case.spec import Case
 from parsob.errors import InputError
 from parsob.ground.autogrid.cloud import LEAST_POINTS, MOST_POINTS, Cloud, Fitter, Unconfined
+from parsob.ground.autogrid.droplets import with_droplets
 from parsob.ground.autogrid.holds import BRIM, Hold, dammed, find_hold
 from parsob.ground.autogrid.self_bound import self_bound_cloud
 from parsob.ground.autogrid.wells import Landscape, around, clipped, hull, outruns_trap
@@ -59,6 +60,7 @@ def survey(case: Case) -> Site:
             return Site(at_rest, unheld)
     with np.errstate(all="ignore"):
         cloud, holds = _anywhere(case) if grid.half_width is None else _in_given_box(case)
+        cloud = with_droplets(dammed(case, holds), cloud, lambda other: _anywhere(other)[0])
     # With steps, each accuracy takes the same grids, so that asking for more never gives less.
     stepped = any(potential.jumping for potential in case.model.potentials)
     accuracy = _USUAL_ACCURACY if stepped else grid.accuracy

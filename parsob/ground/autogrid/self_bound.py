@@ -11,11 +11,14 @@ import numpy as np
 from parsob.case.spec import Case
 from parsob.ground.autogrid.cloud import Cloud, Fitter, Unconfined, folds_needed
 from parsob.ground.autogrid.wells import Landscape, Well, around
-from parsob.model.estimates import WIDTHS, Gaussian, least_gaussian
+from parsob.model.estimates import WIDTHS, Gaussian, gaussian_energies, least_gaussian
 from parsob.model.model import Model
+from parsob.model.upright import chords, shadows, upright
 
 _POINTS_IN_WIDTH = 3.0  # of a soliton, for 1e-6; its tails are sharper than a Gaussian's
 _POINTS_IN_SURFACE = 2.0  # of a droplet with a flat top, within the length of its tail
+_POINTS_IN_TIP = 4.0  # of a dipolar droplet, within the geometric mean of its tail and its width
+_MU_OVER_ENERGY = 1.7  # of such a droplet, and its Gaussian's energy per particle
 _FLAT_TOP = 1.5  # its radius, in widths of its Gaussian
 
 
@@ -77,4 +80,11 @@ def _extent(case: Case, gaussian: Gaussian, centre: np.ndarray) -> tuple[np.ndar
     flat_top = binding > 0 and model.saturates and model.is_uniform
     tail = np.minimum(width, 1 / math.sqrt(binding)) if flat_top else width
     spacing = np.minimum(width / _POINTS_IN_WIDTH, tail / _POINTS_IN_SURFACE)
-    return _FLAT_TOP * (width - tail) + tail * folds_needed(case), spacing
+    extent = _FLAT_TOP * (width - tail) + tail * folds_needed(case)
+    energy = sum(gaussian_energies(upright(model)[0], width, centre)) / sum(model.particles)
+    if model.long_range is not None and model.saturates and energy < 0:
+        # A needle's tips end as sharply as its sides do, since one mu governs all its tails.
+        tail = 1 / np.sqrt(-2 * _MU_OVER_ENERGY * energy * min(model.mass))
+        extent = _FLAT_TOP * width + tail * folds_needed(case)
+        spacing = np.minimum(spacing, np.sqrt(tail * np.maximum(width, tail)) / _POINTS_IN_TIP)
+    return shadows(gaussian.frame, extent), chords(gaussian.frame, spacing)

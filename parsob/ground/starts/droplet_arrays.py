@@ -13,13 +13,12 @@ from parsob.ground.starts import droplet_sites
 from parsob.ground.starts.trials import Source, Trials
 from parsob.ground.window import window
 from parsob.minimise.iterate import Iterate
-from parsob.model.droplet_size import Outline, forms_droplets
+from parsob.model.droplet_size import Outline, forms_droplets, outline
 from parsob.model.model import Model
 from parsob.observables.droplets import find_droplets
-from parsob.observables.picture import picture, strides_for
+from parsob.observables.picture import picture
 from parsob.runtime.collective import on_root
 
-_BINS = 2**14  # of the picture of V, in which the sites are chosen
 _SPACINGS = (1.0, 0.75)  # of the two grids, in the outline's spacing
 # Near the threshold only the right count survives, so all counts near the likely one are tried.
 _NEAR, _MOST_NEAR = (0.7, 1.3), 10
@@ -47,14 +46,8 @@ class DropletArrays(Source):
         target, rotation = run.space.target, run.model.frame_rotation
         whole = target.grid.axes
         effective = target.in_frame(rotation, np.array(run.model.mass))
-        values = effective.values[Outline.leader(run.model)]
-        # Long axes get more bins, but not so many as to leave short ones unresolved.
-        shares = [math.sqrt(axis.length) / axis.size for axis in whole]
-        strides = strides_for(target.grid.sizes, shares, _BINS)
-        axes, potential = picture(target.grid, values.__getitem__, strides)
-        lengths = np.array([axis.length for axis in whole])
         periodic = np.array([axis.boundary == "periodic" for axis in whole])
-        cloud = Outline(run.model, axes, potential, lengths, periodic)
+        cloud = outline(run.model, self._sample, np.array([a.ends for a in whole]), periodic)
         levels = np.maximum(cloud.level, cloud.stiffness * cloud.reach**2 / 2)
         barriers = [
             2 * min(run.model.mass) * (valley.min(axis=0) - level) * (not wraps)
@@ -70,6 +63,17 @@ class DropletArrays(Source):
             )
             grids[stage] = window(thinned, whole, barriers, 1e-2 / 10**stage)
         return cloud
+
+    def _sample(self, box: np.ndarray, counts: list[int]) -> tuple[list[np.ndarray], np.ndarray]:
+        """V in the gas's frame, on all ranks."""
+        run, model = self.run, self.run.model
+        axes = tuple(
+            Axis("natural", n, low + (high - low) / (2 * n), high - low, n)
+            for (low, high), n in zip(box.tolist(), counts, strict=True)
+        )
+        with run.space.energy(grid := run.space.grid(axes)) as energy:
+            values = energy.potential.in_frame(model.frame_rotation, energy.mass).values
+        return picture(grid, values[Outline.leader(model)].__getitem__, [1] * len(axes))
 
     def try_starts(self) -> None:
         likely = self._cloud.likely_count

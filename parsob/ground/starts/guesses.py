@@ -134,17 +134,18 @@ def compact(state: Iterate) -> None:
     """For an attractive gas: the Gaussian of least energy, where V is lowest."""
     energy, grid = state.energy, state.grid
     centre = _deepest(energy)
-    widths, values = _widths(energy, centre), grid.view(state.u)
+    (widths, frame), values = _widths(energy, centre), grid.view(state.u)
     values[...] = 0
     for slab, local in grid.slabs():
-        axes = [x / w for x, w in zip(grid.coordinates(slab), widths, strict=True)]
-        square = _squared_distance(axes, centre / widths)
+        away = np.ix_(*(x - at for x, at in zip(grid.coordinates(slab), centre, strict=True)))
+        rows = (zip(row, away, strict=True) for row in (frame / widths).T)
+        square = sum(sum(k * x for k, x in row if k) ** 2 for row in rows)
         values[(slice(None, None, energy.parts), *local)] = np.exp(-square / 2)
     phases.dress(state)
 
 
-def _widths(energy: Energy, centre: tuple[float, ...]) -> np.ndarray:
-    """One for all axes, unless a guide, dipoles or a varying interaction ask for more care."""
+def _widths(energy: Energy, centre: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """With their axes. One for all, unless a guide, dipoles or a varying interaction need more."""
     model, axes, potential = energy.model, energy.grid.axes, energy.potential
     narrowest = min(axis.spacing for axis in axes)
     widest = narrowest + max(axis.length for axis in axes) / 5
@@ -155,9 +156,10 @@ def _widths(energy: Energy, centre: tuple[float, ...]) -> np.ndarray:
             for axis, at, (v, *_) in zip(axes, centre, potential.valleys, strict=True)
         ]
         if gaussian := on_root(energy.grid.comm, least_gaussian, model, cuts, np.array(centre)):
-            return np.clip(gaussian.widths, [axis.spacing for axis in axes], widest)
+            return np.clip(gaussian.widths, [axis.spacing for axis in axes], widest), gaussian.frame
     zero_point = 0.0 if potential.flat else energies(energy, 0, potential.values[0])[1]
-    return np.full(len(axes), gaussian_width(model, zero_point, narrowest, widest))
+    width = gaussian_width(model, zero_point, narrowest, widest)
+    return np.full(len(axes), width), np.eye(len(axes))
 
 
 def _deepest(energy: Energy) -> tuple[float, ...]:
