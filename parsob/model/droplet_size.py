@@ -23,7 +23,7 @@ _PERIOD, _TIGHT_PERIOD = 3.2, 4.0
 _FAINT = 0.02  # of the peak density: the rest of the cloud does not count
 _SAMPLES = 1000  # points that stand for the cloud in a double sum
 # The coarsest spacings that rank arrays rightly at order 12: in the period, in a droplet's width.
-_IN_PERIOD, _IN_WIDTH = 6.5, 1.6
+_IN_PERIOD, IN_WIDTH = 6.5, 1.6
 _MARGIN = 0.5  # in periods: a cloud of a smaller rms width holds a single row
 _NEEDLE = 8  # a droplet's first width is the period over this
 _POINTS = {1: 1024, 2: 96, 3: 24}  # along an axis, at which V is sampled
@@ -180,7 +180,7 @@ class Outline:
             self.period / _IN_PERIOD / np.maximum(sideways, 1e-9),
             np.where(self.periodic, np.inf, np.sqrt(2 * self.covariance.diagonal()) / 3),
             self.lengths / 8,
-            *(chords(self.frame, widths) / _IN_WIDTH for widths in self.droplets),
+            *(chords(self.frame, widths) / IN_WIDTH for widths in self.droplets),
         ]
         return np.min(bounds, axis=0)
 

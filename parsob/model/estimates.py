@@ -16,6 +16,7 @@ LEVELS = 2.0 ** (np.arange(-400, 801) / 8)  # of V - min V
 _RADII = (np.arange(36) + 0.5) / 8  # in widths, for integrals over a Gaussian
 WIDTHS = np.geomspace(1e-4, 1e5, 436)  # that a gas which holds itself may have; 5% apart
 _THINNEST = 1e-6
+_KINETIC_SLOPE = 0.2  # the kinetic energy's relative fall in two such steps
 _ASPECTS = (4.0, 16.0)  # of the long and flat Gaussians that are tried where dipoles may bind them
 
 
@@ -168,7 +169,7 @@ class _Trials:
             turns = 1 + np.flatnonzero((slope[:-1] < 0) & (slope[1:] >= 0))
             minima += [(total[k], tuple(index[k])) for k in turns]
             if slope.size and slope[0] < 0:
-                nearest = np.argmax(slope >= slope.max() - 0.02 * abs(slope[0]))
+                nearest = np.argmax(slope >= slope.max() - 0.02 * min(-slope[0], _KINETIC_SLOPE))
                 misses.append((-slope.max(), tuple(index[nearest])))
         if minima or (misses and self.free.any() and not self.is_guide):
             return np.array(min(minima or misses)[1]), bool(minima)

@@ -17,7 +17,9 @@ from parsob.model.upright import chords, shadows, upright
 
 _POINTS_IN_WIDTH = 3.0  # of a soliton, for 1e-6; its tails are sharper than a Gaussian's
 _POINTS_IN_SURFACE = 2.0  # of a droplet with a flat top, within the length of its tail
-_POINTS_IN_TIP = 4.0  # of a dipolar droplet, within the geometric mean of its tail and its width
+_POINTS_IN_TAIL = (
+    3.0  # of a dipolar droplet, across it; its tips need fewer, as they hold few atoms
+)
 _MU_OVER_ENERGY = 1.7  # of such a droplet, and its Gaussian's energy per particle
 _FLAT_TOP = 1.5  # its radius, in widths of its Gaussian
 
@@ -86,5 +88,5 @@ def _extent(case: Case, gaussian: Gaussian, centre: np.ndarray) -> tuple[np.ndar
         # A needle's tips end as sharply as its sides do, since one mu governs all its tails.
         tail = 1 / np.sqrt(-2 * _MU_OVER_ENERGY * energy * min(model.mass))
         extent = _FLAT_TOP * width + tail * folds_needed(case)
-        spacing = np.minimum(spacing, np.sqrt(tail * np.maximum(width, tail)) / _POINTS_IN_TIP)
+        spacing = np.minimum(spacing, np.sqrt(width / width.min()) * tail / _POINTS_IN_TAIL)
     return shadows(gaussian.frame, extent), chords(gaussian.frame, spacing)

@@ -8,18 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from parsob.grid.axis import Axes, Axis
 from parsob.ground.starts import droplet_sites
+from parsob.ground.starts.droplet_grids import DropletGrids
 from parsob.ground.starts.trials import Source, Trials
-from parsob.ground.window import window
 from parsob.minimise.iterate import Iterate
-from parsob.model.droplet_size import Outline, forms_droplets, outline
+from parsob.model.droplet_size import forms_droplets
 from parsob.model.model import Model
 from parsob.observables.droplets import find_droplets
-from parsob.observables.picture import picture
 from parsob.runtime.collective import on_root
 
-_SPACINGS = (1.0, 0.75)  # of the two grids, in the outline's spacing
 # Near the threshold only the right count survives, so all counts near the likely one are tried.
 _NEAR, _MOST_NEAR = (0.7, 1.3), 10
 _THICKNESS = 0.3  # of a droplet in a start, in distances to its neighbour
@@ -31,49 +28,19 @@ _GAIN = 1e-6  # of s: a smaller one is within a trial's own error
 class DropletArrays(Source):
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
-        self._cloud = self._survey_cloud()
         self._best: dict[int, tuple[float, str]] = {}
         self._effort = self.case.solver.search
+        grids = DropletGrids(self.run)
+        self._cloud = grids.cloud
+        sites = next(iter(self._arrangements(max(round(grids.cloud.likely_count), 1)).values()))
+        trials.grids = grids.chosen(
+            trials.shaped(partial(self._modulate, sites=sites)), trials.grids
+        )
         trials.counters["droplets"] = lambda state: len(find_droplets(state))
 
     @staticmethod
     def applies(model: Model) -> bool:
         return forms_droplets(model)
-
-    def _survey_cloud(self) -> Outline:
-        """Also chooses grids that just resolve the droplets and just hold the cloud."""
-        run, grids = self.run, self.trials.grids
-        target, rotation = run.space.target, run.model.frame_rotation
-        whole = target.grid.axes
-        effective = target.in_frame(rotation, np.array(run.model.mass))
-        periodic = np.array([axis.boundary == "periodic" for axis in whole])
-        cloud = outline(run.model, self._sample, np.array([a.ends for a in whole]), periodic)
-        levels = np.maximum(cloud.level, cloud.stiffness * cloud.reach**2 / 2)
-        barriers = [
-            2 * min(run.model.mass) * (valley.min(axis=0) - level) * (not wraps)
-            for valley, level, wraps in zip(effective.valleys, levels, periodic, strict=True)
-        ]
-        for stage, share in enumerate(_SPACINGS):
-            spacing = share * cloud.spacing
-            if rotation:
-                spacing = np.minimum(spacing, [axis.spacing for axis in grids[stage]])
-            thinned: Axes = tuple(
-                axis.divided(min(axis.cells, _cells(axis, h)))
-                for axis, h in zip(whole, spacing, strict=True)
-            )
-            grids[stage] = window(thinned, whole, barriers, 1e-2 / 10**stage)
-        return cloud
-
-    def _sample(self, box: np.ndarray, counts: list[int]) -> tuple[list[np.ndarray], np.ndarray]:
-        """V in the gas's frame, on all ranks."""
-        run, model = self.run, self.run.model
-        axes = tuple(
-            Axis("natural", n, low + (high - low) / (2 * n), high - low, n)
-            for (low, high), n in zip(box.tolist(), counts, strict=True)
-        )
-        with run.space.energy(grid := run.space.grid(axes)) as energy:
-            values = energy.potential.in_frame(model.frame_rotation, energy.mass).values
-        return picture(grid, values[Outline.leader(model)].__getitem__, [1] * len(axes))
 
     def try_starts(self) -> None:
         likely = self._cloud.likely_count
@@ -161,14 +128,6 @@ class DropletArrays(Source):
                 inverse = holes != (model.may_separate and c != cloud.component)
                 factor = _BACKGROUND + (1 - bumps if inverse else bumps)
                 values[(slice(c * parts, (c + 1) * parts), *local)] *= factor
-
-
-def _cells(axis: Axis, spacing: float) -> int:
-    """A periodic axis is transformed at its own length, which should be a quick one."""
-    from parsob.grid.fourier import smooth_size
-
-    least = axis.length / spacing
-    return smooth_size(least) if axis.boundary == "periodic" else math.ceil(least)
 
 
 def _named(n: int) -> str:
