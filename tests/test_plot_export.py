@@ -25,6 +25,8 @@ from parsob.storage.result import Result, open_result
 SOLVE = """
 import numpy as np, parsob
 np.save("v.npy", np.linspace(-8, 8, 64, endpoint=False) ** 2 / 2)
+from PIL import Image
+Image.fromarray(np.uint8([[255, 90, 0, 0, 90, 255]] * 6)).save("pattern.png")
 plane = {"points": [40, 36], "half_width": [6, 5]}
 cases = {
     "solid": {
@@ -45,6 +47,11 @@ cases = {
     },
     "line": {
         "grid": {"half_width": 8}, "trap": {"file": "v.npy"}, "gas": {"particles": 50, "g": 1},
+    },
+    "pattern": {
+        "grid": {"points": [16, 16], "half_width": 3},
+        "trap": {"file": "pattern.png", "pixel_size": 1, "height": 5},
+        "gas": {"particles": 1, "g": 1},
     },
     "moving": {
         "grid": {"points": [32], "half_width": 6}, "trap": {"frequencies": 1},
@@ -161,6 +168,16 @@ def test_xarray_opens_a_result_with_named_coordinates(folder, python):
 def test_a_plot_is_written(folder, name):
     assert command("plot", folder / f"{name}.h5", "-o", folder / f"{name}.png") == 0
     assert imread(folder / f"{name}.png").std() > 0.1
+
+
+def test_a_plot_never_replaces_the_picture_that_gave_the_trap(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    before = (folder / "pattern.png").read_bytes()
+    assert command("plot", "pattern.h5", "--only", "images") == 0
+    with pytest.raises(InputError, match="would replace the input"):
+        command("plot", "pattern.h5", "-o", "pattern.png")
+    assert (folder / "pattern.png").read_bytes() == before
+    assert imread(folder / "pattern.plot.png").std() > 0.1
 
 
 def test_under_mpiexec_and_with_no_display(folder, cli, tmp_path):

@@ -20,3 +20,9 @@ def stored_case(document: Mapping[str, Any]) -> Case:
     if is_marker(trap.get("potential")):  # whose units may have been in the file's keys
         trap.setdefault("units", {"length": "scaled", "energy": "scaled"})
     return load_case({**sections, "trap": trap})
+
+
+def trap_files(document: Mapping[str, Any]) -> list[str]:
+    """The files that a case takes V from, which no output may replace."""
+    traps = (document.get("trap") or {}, (document.get("evolve") or {}).get("trap") or {})
+    return [trap["file"] for trap in traps if isinstance(trap.get("file"), str)]

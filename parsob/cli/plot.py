@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from parsob.errors import InputError
 from parsob.report.outputs import THROUGH_HELP, output_path, spare
@@ -25,41 +28,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     source = Path(args.result)
-    name = f"{source.stem or 'plot'}.png" if args.output is None else args.output
     is_table = source.suffix.lower() == ".csv"
-    path = output_path("-o", name, SUFFIXES if is_table else (*SUFFIXES, ".gif"))
-    spare(path, source)
-    if is_table:
-        _plot_table(args, source, path)
-    elif path.suffix.lower() == ".gif":
-        _film(args, source, path)
-    else:
-        _plot_result(args, source, path)
+    if args.output is not None:
+        output_path("-o", args.output, SUFFIXES if is_table else (*SUFFIXES, ".gif"))
+    path = (_plot_table if is_table else _plot_result)(args, source)
     if args.output is None:
         Log(speaks=True).say(f"the plot is in {path}")
     return 0
 
 
-def _plot_table(args: argparse.Namespace, source: Path, path: Path) -> None:
+def _destination(output: str | None, source: Path, cases: Iterable[Mapping[str, Any]]) -> Path:
+    """A picture that gave V is likely to have the name that the plot would get."""
+    from parsob.case.stored import trap_files
+
+    inputs = [Path(name) for case in cases for name in trap_files(case)]
+    path = Path(f"{source.stem or 'plot'}.png" if output is None else os.path.expanduser(output))
+    if output is None and any(path.name.lower() == each.name.lower() for each in inputs):
+        path = path.with_suffix(".plot.png")
+    spare(path, source, *inputs)
+    return path
+
+
+def _plot_table(args: argparse.Namespace, source: Path) -> Path:
     from parsob.report.plot_sweep import plot_sweep
-    from parsob.report.sweep_table import SweepTable
+    from parsob.report.sweep_table import SweepTable, stored_case
 
     if args.only or args.through:
         raise InputError("--only and --through: go with a result; for a table, use --field")
-    plot_sweep(SweepTable.read(source), path, args.field)
+    table = SweepTable.read(source)
+    path = _destination(args.output, source, filter(None, map(stored_case, table.rows)))
+    plot_sweep(table, path, args.field)
+    return path
 
 
-def _film(args: argparse.Namespace, source: Path, path: Path) -> None:
+def _plot_result(args: argparse.Namespace, source: Path) -> Path:
     from parsob.report.film import write_film
-    from parsob.storage.result import open_result
-
-    if args.only or args.through or args.field:
-        raise InputError("--only, --through and --field: do not go with a .gif")
-    with open_result(source) as result:
-        write_film(result, path)
-
-
-def _plot_result(args: argparse.Namespace, source: Path, path: Path) -> None:
     from parsob.report.plot import result_figure
     from parsob.storage.result import open_result
 
@@ -68,4 +71,11 @@ def _plot_result(args: argparse.Namespace, source: Path, path: Path) -> None:
     # Images read the whole field anyway; checking it for the others would defeat their slicing.
     whole = not args.only or "images" in map(str.lower, args.only)
     with open_result(source, verify=whole) as result:
-        save(result_figure(result, args.only, args.through), path)
+        path = _destination(args.output, source, [result.document])
+        if path.suffix.lower() != ".gif":
+            save(result_figure(result, args.only, args.through), path)
+        elif args.only or args.through:
+            raise InputError("--only and --through: do not go with a .gif")
+        else:
+            write_film(result, path)
+    return path
