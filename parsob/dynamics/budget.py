@@ -23,16 +23,17 @@ class Errors:
     difference: float = 0.0  # from the witness, as it is now
     worst: float = 0.0
     start: float = 0.0
-    capped: float = 0.0  # these three are the same for the witness, so that it cannot show them
+    capped: float = 0.0  # the witness has these three too, and so cannot show all of them
     tail: float = 0.0
     edge: float = 0.0
     local: float = 0.0  # the sum of the steps' own errors
+    used: float = 0.0  # the share of their allowance that those took at most
     history: list[list[float]] = field(default_factory=list)  # of time and `worst`
 
     @property
     def unseen(self) -> float:
-        """A capped wave is at most reversed; one at the edge may be part of a longer train."""
-        return self.start + self.capped / 2 + self.tail + 2 * self.edge
+        """A wave at the edge may be part of a longer train."""
+        return self.start + self.capped / 3 + self.tail + 2 * self.edge
 
     def remember(self, t: float, duration: float) -> None:
         last = self.history[-1] if self.history else None
@@ -62,6 +63,9 @@ class Effort:
 
     steps: float = 1.0  # the share of the accuracy at which the steps aim
     grid: float = 1.0  # and the grid
+    slack: float = (
+        1.0  # a further share for the steps, which may have been shorter than they needed
+    )
     finer: float = 1.0  # divides the first spacing
     failures: list[list] = field(default_factory=list)  # time, difference, and the remedy tried
     futile: list[str] = field(default_factory=list)
@@ -96,12 +100,13 @@ class Effort:
             return False  # it may yet stay within the accuracy
         if hopeless or not remedies or len(self.failures) + 1 >= _MOST_PASSES:
             # Later errors are lost among the earlier ones, so there is no use in avoiding them.
-            self.given_up, self.steps, self.grid = True, 1.0, 1.0
+            self.given_up, self.steps, self.grid, self.slack = True, 1.0, 1.0, 1.0
             return False
         gain = min(max(needed, _LEAST_GAIN), _MOST_GAIN)
         self.failures.append([t, now, remedies[0]])
         if remedies[0] == "steps":
             self.steps /= gain
+            self.slack *= min(max(errors.used, 1e-4), 1.0)
         else:
             self.grid /= min(gain, 30)
             self.finer *= _FINER

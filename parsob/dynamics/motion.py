@@ -76,7 +76,6 @@ class Motion(Owner):
         self.frame, self.choice, self.effort = frame, choice, effort
         self.equation, self._timetable, self._poll = twins.main.stepper.equation, timetable, poll
         self._regridder = Regridder(case, twins.main.space.comm, choice)
-        self._pacer = Pacer(self.spec, timetable, poll)
         self.seen = self._survey(frame)
 
     def destroy(self) -> None:
@@ -119,13 +118,14 @@ class Motion(Owner):
             accuracy = self._step_accuracy
             cap = max(self.seen.energy_holding(_CAPPED * accuracy), raised)
             pace = Pace(self.twins.main.stepper.schemes[0], self.frame, cap)
-            scheme, step = self._pacer.choose(
-                course.stride, self.twins, course.time, pace, self.seen, accuracy
+            pacer = Pacer(
+                self.spec, self._timetable, self.twins, course.time, pace, self.seen, self._poll
             )
+            scheme, step, lag = pacer.choose(course.stride, accuracy * self.effort.slack)
             pace = pace._replace(scheme=scheme)
             if step < 100 * SIMULTANEOUS * self.spec.duration:
                 raise verdicts.stalled(self.case, course.time)
-            leg = self._timetable.leg(course.time, step, self._leg_length(pace, step))
+            leg = self._timetable.leg(course.time, step, self._leg_length(pace, step), lag)
             rows, frame, seen, difference = self._attempt(leg, pace)
             rise = difference - course.errors.difference
             if self.spec.step:
@@ -190,7 +190,9 @@ class Motion(Owner):
                 if piece.row:
                     rows.append(self._observe(piece.end))
             self._poll()
-            witness.stepper.advance(witness.u, leg.begin, leg.end, leg.witness_steps, pace)
+            witness.stepper.advance(
+                witness.u, leg.begin, leg.end, leg.witness_steps, pace.of_witness
+            )
             if not self.equation.protocol.is_lossy:
                 witness.space.normalise(witness.u, self.course.particles)
             frame = self._steer(leg.end) if any(self.course.free) else self.frame
@@ -261,7 +263,7 @@ class Motion(Owner):
         """`ahead` tells what the field will need, as seen on the present grid."""
         old, course = self.twins, self.course
         spectral = is_split(self.equation, axes, course.order)
-        witness = self._regridder.for_witness(axes, ahead, accuracy / 3, spectral)
+        witness = self._regridder.for_witness(axes, ahead, accuracy / 1.5, spectral)
         self.twins = old.regridded(axes, witness)
         old.destroy()
         if not self.equation.protocol.is_lossy:
@@ -278,7 +280,8 @@ class Motion(Owner):
         errors.tail = max(errors.tail, float(seen.tails.max()))
         if main.stepper.spectral:
             errors.capped = max(errors.capped, seen.above_energy(cap))
-        errors.local += course.stride.local_error * duration / seen.size
+        errors.local += course.stride.local_error * duration
+        errors.used = course.stride.used
         errors.remember(course.time, self.spec.duration)
         course.walls.see(edges, course.time)
         course.tails.see(seen.tails, course.time)

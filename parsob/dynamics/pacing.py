@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,14 @@ from parsob.case.evolve import DEFAULT_ROWS, EvolveSpec
 from parsob.dynamics.schemes import Scheme
 from parsob.dynamics.stepper import Pace
 from parsob.dynamics.survey import Survey
-from parsob.dynamics.timetable import LAG, Timetable
+from parsob.dynamics.timetable import LAG, LEAD, Timetable
 from parsob.dynamics.twins import Track, Twins
 
 _AIM = 0.3  # of the accuracy
 _ROUNDING = 3e-15  # of one step
 _LEGS_A_TRIAL, _TRIALS_A_CONTEST = 4, 4
 _STEADY = (0.9, 1.25)  # a step stays as it is within these factors, which keeps the energy too
+_FAR = 30.0  # how far a step that something else limits is judged from what it could be
 _CHEAPER = 0.85
 _LARGE = 2**16  # on fewer points a scheme of second order would save little, and costs digits
 
@@ -35,79 +37,98 @@ class Stride:
     legs_to_trial: int = 0
     trials: int = 0
     local_error: float = 0.0  # of the witness, in a unit of time
+    used: float = 0.0  # the largest share of their allowance that the steps' errors have taken
+
+
+class Steps(NamedTuple):
+    scheme: Scheme
+    length: float
+    lag: float  # the witness's over that
 
 
 class Pacer:
-    def __init__(self, spec: EvolveSpec, timetable: Timetable, poll: Callable[[], None]) -> None:
-        self._spec, self._timetable, self._poll = spec, timetable, poll
-        # A longer step could pass over a pulse without feeling it.
-        self._longest = min(
-            timetable.spacing, spec.duration / (DEFAULT_ROWS if spec.protocol.varies else 3)
-        )
+    """For one leg."""
 
-    def choose(
-        self, stride: Stride, twins: Twins, t: float, pace: Pace, seen: Survey, accuracy: float
-    ) -> tuple[Scheme, float]:
-        schemes = {scheme.name: scheme for scheme in twins.main.stepper.schemes}
-        usual = twins.main.stepper.schemes[0]
-        if self._spec.step:
-            return usual, self._spec.step
-        limits: dict[Scheme, float] = {}
-
-        def step(scheme: Scheme, *, tried: bool = False) -> float:
-            own = pace._replace(scheme=scheme)
-            if scheme not in limits:
-                main, witness = (k.stepper.stable_step(k.u, t, own, seen) for k in twins.tracks)
-                limits[scheme] = min(main, witness / LAG, self._longest, pace.frame.horizon / 3)
-            if tried:
-                self._try(stride, twins.witness, t, own, limits[scheme], accuracy * seen.size)
-            return min(stride.allowed[scheme.name], limits[scheme])
-
-        def cost(scheme: Scheme, h: float) -> int:
-            return scheme.stages * math.ceil(self._timetable.spacing / h - 1e-7)
-
-        scheme = schemes.get(stride.scheme, usual)
-        if stride.legs_to_trial > 0 and scheme.name in stride.allowed:
-            return scheme, step(scheme)
-        stride.legs_to_trial, stride.trials = _LEGS_A_TRIAL, stride.trials + 1
-        least = cost(scheme, step(scheme, tried=True))
-        large = twins.main.space.grid.points >= _LARGE
-        for other in schemes.values() if stride.trials % _TRIALS_A_CONTEST == 1 else [usual]:
-            if other is scheme or (other.order < 4 and not large):
-                continue
-            stride.allowed.setdefault(other.name, math.inf)
-            allowed, stride.allowed[other.name] = stride.allowed[other.name], math.inf
-            hopeful = cost(other, step(other)) < _CHEAPER * least
-            # A lower order pays only where the rows, and not the errors, cut the steps short.
-            hopeful &= other.order >= 4 or least == scheme.stages
-            stride.allowed[other.name] = allowed
-            if hopeful and (own := cost(other, step(other, tried=True))) < _CHEAPER * least:
-                scheme, least = other, own
-        stride.scheme = scheme.name
-        return scheme, step(scheme)
-
-    def _try(
-        self, stride: Stride, track: Track, t: float, pace: Pace, limit: float, tolerance: float
+    def __init__(
+        self,
+        spec: EvolveSpec,
+        timetable: Timetable,
+        twins: Twins,
+        t: float,
+        pace: Pace,
+        seen: Survey,
+        poll: Callable[[], None],
     ) -> None:
-        name, room = pace.scheme.name, (self._timetable.next_kink(t) - t) / LAG
-        known = stride.allowed.get(name, math.inf)
+        self._spec, self._timetable, self._twins, self._poll = spec, timetable, twins, poll
+        self._t, self._pace, self._seen = t, pace, seen
+        # A longer step could pass over a pulse without feeling it.
+        fewest = DEFAULT_ROWS if spec.protocol.varies else 3
+        self._longest = min(timetable.spacing, spec.duration / fewest, pace.frame.horizon / 3)
+        self._limits: dict[Scheme, list[float]] = {}
+
+    def choose(self, stride: Stride, accuracy: float) -> Steps:
+        usual, *others = schemes = self._twins.main.stepper.schemes
+        if self._spec.step:
+            return Steps(usual, self._spec.step, 1 / LAG)  # the user's may be as long as can be
+        scheme = next((each for each in schemes if each.name == stride.scheme), usual)
+        if stride.legs_to_trial > 0 and scheme.name in stride.allowed:
+            return self._steps(scheme, stride.allowed[scheme.name])
+        stride.legs_to_trial, stride.trials = _LEGS_A_TRIAL, stride.trials + 1
+        best, error = self._tried(stride, scheme, accuracy)
+        # A lower order pays only where the rows, and not the errors, cut many points' steps short.
+        cut_short = (
+            self._cost(best) == scheme.stages and self._twins.main.space.grid.points >= _LARGE
+        )
+        for other in (usual, *others * (stride.trials % _TRIALS_A_CONTEST == 1)):
+            hopeful = self._cost(self._steps(other, math.inf)) < _CHEAPER * self._cost(best)
+            if other is not scheme and hopeful and (other.order >= 4 or cut_short):
+                rival = self._tried(stride, other, accuracy)
+                if self._cost(rival[0]) < _CHEAPER * self._cost(best):
+                    best, error = rival
+        stride.scheme, stride.local_error = best.scheme.name, error
+        order, allowed = best.scheme.order, stride.allowed[best.scheme.name]
+        stride.used = max(stride.used, (best.length / allowed) ** order)
+        return best
+
+    def _cost(self, steps: Steps) -> int:
+        return steps.scheme.stages * math.ceil(self._timetable.spacing / steps.length - 1e-7)
+
+    def _steps(self, scheme: Scheme, allowed: float) -> Steps:
+        if scheme not in self._limits:
+            pace = self._pace._replace(scheme=scheme)
+            self._limits[scheme] = [
+                track.stepper.stable_step(track.u, self._t, own, self._seen)
+                for track, own in zip(self._twins.tracks, (pace, pace.of_witness), strict=True)
+            ]
+        main, witness = self._limits[scheme]
+        lagging, leading = (
+            Steps(scheme, min(allowed, self._longest, main, witness / lag), lag)
+            for lag in (LAG, LEAD)
+        )
+        return leading if self._cost(leading) < _CHEAPER * self._cost(lagging) else lagging
+
+    def _tried(self, stride: Stride, scheme: Scheme, accuracy: float) -> tuple[Steps, float]:
+        """Also gives the error that a lagging witness makes in a unit of time."""
+        t, pace = self._t, self._pace._replace(scheme=scheme).of_witness
+        limit, room = self._steps(scheme, math.inf).length, (self._timetable.next_kink(t) - t) / LAG
+        known = stride.allowed.get(scheme.name, math.inf)
         for _ in range(8):
             self._poll()
             h = min(known, limit, room)
-            error, phase = _local_error(track, t, LAG * h, pace)
+            error, phase = _local_error(self._twins.witness, t, LAG * h, pace)
             # Errors in the phase add up. The others point every way, and mostly cancel.
             count = self._spec.duration / (LAG * h)
-            expected = max(error * math.sqrt(count), phase * count, 1e-300)
-            factor = min(max((_AIM * tolerance / expected) ** (1 / pace.scheme.order), 0.2), 2.0)
-            if factor < _STEADY[0] or (factor > _STEADY[1] and (h == known or factor * h > known)):
-                known = factor * h
-            elif known == math.inf:
-                known = max(factor, 1.0) * h
+            expected = max(error * math.sqrt(count), phase * count, 1e-300) / self._seen.size
+            factor = max((_AIM * accuracy / expected) ** (1 / scheme.order), 0.2)
+            aimed = h * min(factor, 2.0 if h == known else _FAR)
+            if factor < _STEADY[0] or aimed > _STEADY[1] * known or known == math.inf:
+                known = aimed
             if factor > 0.6:
                 break
-        stride.allowed[name], stride.local_error = known, error / (LAG * h)
-        if factor < _STEADY[0] or (factor == 2.0 and known < 2 * limit):  # it is still changing
+        stride.allowed[scheme.name] = known
+        if factor < _STEADY[0] or (factor > 2 and known < limit):  # it is still changing
             stride.legs_to_trial = 1
+        return self._steps(scheme, known), error / (LAG * h * self._seen.size)
 
 
 def _local_error(track: Track, t: float, h: float, pace: Pace) -> tuple[float, float]:

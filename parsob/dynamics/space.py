@@ -61,14 +61,14 @@ class Space(Owner):
     def energies(self) -> list[np.ndarray]:
         """k²/2 along each axis of the spectrum, as the stencil has it."""
         pairs = zip(self.axes, self.transform.angles, strict=True)
-        return [self._half_square(angle) / axis.spacing**2 for axis, angle in pairs]
+        return [self.half_square(angle) / axis.spacing**2 for axis, angle in pairs]
 
     @cached_property
     def highest(self) -> np.ndarray:
         """The largest of those."""
-        return self._half_square(np.array([np.pi])) / [axis.spacing**2 for axis in self.axes]
+        return self.half_square(np.array([np.pi])) / [axis.spacing**2 for axis in self.axes]
 
-    def _half_square(self, angle: np.ndarray) -> np.ndarray:
+    def half_square(self, angle: np.ndarray) -> np.ndarray:
         if self.order == EXACT:
             return angle * angle / 2
         weights = half_laplacian(self.order)[1 : self.order // 2 + 1]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,20 @@ import numpy as np
 from parsob.case.protocol import Instant
 from parsob.dynamics.forces import stiffness
 from parsob.dynamics.frame import Frame
+from parsob.dynamics.kinetic import Kinetic
 from parsob.dynamics.schemes import FOURTH, LOSSY, SIXTH, STRANG
 from parsob.dynamics.space import Space
 from parsob.dynamics.stepper import Energies, Equation, Pace, Stepper
 from parsob.dynamics.survey import Survey
-from parsob.grid.fourier import angles
 from parsob.kernels import native
-from parsob.kernels.motion import Points, joined, shape3
+from parsob.kernels.motion import Points
 from parsob.model.local import LocalTerms
 from parsob.model.model import Model
 from parsob.runtime.collective import together
-from parsob.solution import Block
 
 _GAUSS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
 _MOST_TURN = 0.5  # radians of the frame's rotation in a step: shears then keep the cloud in its box
 _MOST_GAIN = 6.0  # damping × energy × step, since some substeps run backwards and amplify
-_TABLES = 12  # kept for reuse: a step has up to six different drifts
 
 
 class Split(Stepper):
@@ -50,8 +47,7 @@ class Split(Stepper):
         self._bound: Model | None = None
         self._local: LocalTerms | None = None
         self._far: FarField | None = None
-        self._tables: dict[Any, tuple[np.ndarray, ...]] = {}
-        self._shape = shape3(space.transform.spectrum.shape[1:])
+        self._kinetic = Kinetic(space)
 
     def advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
         values, scheme, h = self.space.transform.values, pace.scheme, (end - begin) / steps
@@ -106,57 +102,15 @@ class Split(Stepper):
             self._far = self.keep(FarField(model, self.space, self.equation.boundary))
 
     def _drift(self, t: float, duration: float, pace: Pace, ends: tuple[float, float]) -> None:
-        transform, damping = self.space.transform, 0.0
+        damping, shares = 0.0, None
         if self._rotates or self._damped:
             both = [self.equation.instant(t + node * duration, *ends) for node in _GAUSS]
             damping = (both[0].damping + both[1].damping) / 2
             if angle := duration * sum(each.model.frame_rotation for each in both) / 2:
-                self._rotate(angle)
-        transform.forward()
-        for wave, mass in zip(transform.spectrum, self.space.masses, strict=True):
-            native.drift(self._shape, *self._phases(t, duration, mass, damping, pace), wave)
-        transform.backward()
-
-    def _phases(
-        self, t: float, duration: float, mass: float, damping: float, pace: Pace
-    ) -> tuple[np.ndarray, ...]:
-        space, key = self.space, (duration, mass, damping, pace.cap)
-        if pace.frame.is_still and key in self._tables:
-            return self._tables[key]
-        energies = space.energies
+                self._kinetic.rotate(angle)
         if not pace.frame.is_still:
             shares = pace.frame.flight(t, t + duration) / duration
-            energies = [e * share for e, share in zip(energies, shares, strict=True)]
-        rate, gain = -(1j + damping) * duration / mass, space.transform.gain
-        phases = [np.exp(rate * np.minimum(e, pace.cap)) for e in energies]
-        phases[0] /= gain
-        capped = np.exp(rate * pace.cap) / gain
-        tables = (
-            joined(energies, 0.0),
-            joined(phases, 1 + 0j),
-            np.array([pace.cap, capped.real, capped.imag]),
-        )
-        if len(self._tables) >= _TABLES * self.components:
-            self._tables.clear()
-        if pace.frame.is_still:
-            self._tables[key] = tables
-        return tables
-
-    def _rotate(self, angle: float) -> None:
-        """exp(i angle L_z), as three shears."""
-        outer = math.tan(angle / 2)
-        for a, slope in ((1, outer), (0, -math.sin(angle)), (1, outer)):
-            self.space.transform.along(a, partial(self._shear, a, slope))
-
-    def _shear(self, a: int, slope: float, u: np.ndarray, block: Block) -> None:
-        """Moves each line along axis `a` in proportion to its other coordinate."""
-        space, axis = self.space, self.space.axes[a]
-        if (key := ("shear", a)) not in self._tables:
-            pair = space.grid.coordinates(block)[:2]
-            pair[a] = space.wave_numbers(a, angles(axis, np.arange(axis.cells)))[block[a]]
-            self._tables[key] = (np.array([*u.shape[1:], 1][:3], np.int64), *pair)
-        for wave in u:
-            native.shear(*self._tables[key], np.array([slope, 1 / axis.cells]), wave)
+        self._kinetic.drift(-(1j + damping) * duration, pace.cap, shares)
 
     def stable_step(self, u: np.ndarray, t: float, pace: Pace, seen: Survey) -> float:
         instant = self.equation.instant(t, t, self.equation.duration)

@@ -52,6 +52,11 @@ class Pace(NamedTuple):
     frame: Frame
     cap: float  # waves with a larger k²/2, of which there are next to none, turn as if they had it
 
+    @property
+    def of_witness(self) -> Pace:
+        """With a higher cap, so that it shows what the cap does."""
+        return self._replace(cap=1.25 * self.cap)
+
 
 class Energies(NamedTuple):
     """Of all atoms, in the frame's own coordinates."""

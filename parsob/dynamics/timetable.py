@@ -10,7 +10,9 @@ from typing import NamedTuple
 from parsob.case.evolve import EvolveSpec
 from parsob.dynamics.stepper import SIMULTANEOUS
 
-LAG = 1.5  # the witness's step over the motion's own
+# The witness's step over the motion's own. A longer one errs more, so that the difference is a
+# safe bound. Where it is stability that limits the steps, and not their error, it takes shorter.
+LAG, LEAD = 1.5, 0.75
 
 
 class Piece(NamedTuple):
@@ -62,7 +64,7 @@ class Timetable:
         k = math.floor((t + 2 * self._moment) / interval) + 1 if interval else count
         return k * interval if interval and k < count else math.inf
 
-    def leg(self, t: float, step: float, count: int) -> Leg:
+    def leg(self, t: float, step: float, count: int, lag: float) -> Leg:
         """About `count` steps, none longer than `step`."""
         spec, taken = self._spec, 0
         pieces: list[Piece] = []
@@ -79,13 +81,13 @@ class Timetable:
             t, taken = end, taken + steps
             if taken >= count or min(frame, kink) <= first or self._stops_at_rows:
                 break
-        return self._witnessed(pieces, step)
+        return self._witnessed(pieces, step, lag)
 
-    def _witnessed(self, pieces: list[Piece], step: float) -> Leg:
+    def _witnessed(self, pieces: list[Piece], step: float, lag: float) -> Leg:
         """The witness needs other steps than the motion's, or their errors would be alike."""
         steps, length = sum(piece.steps for piece in pieces), pieces[-1].end - pieces[0].begin
-        if self._spec.step:  # the user's may be as long as can be
-            return Leg(pieces, math.ceil(LAG * steps))
+        if lag < 1:
+            return Leg(pieces, math.ceil(steps / lag - 1e-9))
         if steps < 3:
             more = (2 if length <= LAG * step else 3) - steps
             longest = max(range(len(pieces)), key=lambda k: pieces[k].end - pieces[k].begin)

@@ -12,94 +12,19 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parsob.errors import MachineError
 from parsob.grid.axis import Axis
 from parsob.grid.grid import Grid
+from parsob.grid.lines import LARGEST_PLANE, Lines, Rows, period, pyfftw
 from parsob.grid.owner import Owner
 from parsob.grid.pencils import Redistribution, block_of, pencil_layout
 from parsob.runtime.blocks import shape_of
 from parsob.runtime.collective import together
 from parsob.solution import Block
 
-try:
-    import pyfftw
-except ImportError as error:
-    raise MachineError(
-        "Motion and dipoles need pyFFTW, which is not installed: run scripts/setup"
-    ) from error
-
-_MEASURED = 2**14  # points from which trying several plans repays its time
-_PLANNING_SECONDS = 0.5
-_TILE = 2**13  # points of a reflected copy, which then stays in the second cache
-
 
 def aligned(comm: MPI.Comm, shape: Sequence[int]) -> np.ndarray:
     with together(comm):
         return pyfftw.zeros_aligned(tuple(shape), complex)
-
-
-class _Periodic:
-    """Plain transforms along some axes of an array. Planning overwrites it."""
-
-    def __init__(self, values: np.ndarray, axes: Sequence[int], *, measure: bool = False) -> None:
-        effort = "FFTW_MEASURE" if measure or values.size >= _MEASURED else "FFTW_ESTIMATE"
-        options = {"axes": tuple(axes), "flags": (effort,), "planning_timelimit": _PLANNING_SECONDS}
-        self.forward, self.backward = (
-            pyfftw.FFTW(values, values, direction=way, **options).execute
-            if values.size
-            else lambda: None
-            for way in ("FFTW_FORWARD", "FFTW_BACKWARD")
-        )
-
-
-class _Reflected:
-    """A sine transform between walls, or a cosine one between natural ends.
-
-    Lines are reflected to twice their length a few at a time: FFTW's own real kinds are slower.
-    """
-
-    def __init__(self, values: np.ndarray, index: int, axis: Axis) -> None:
-        outer, inner = math.prod(values.shape[:index]), math.prod(values.shape[index + 1 :])
-        lines, n = values.reshape(outer, axis.size, inner), axis.cells
-        width = max(1, min(inner, _TILE // (2 * n) or 4))
-        depth = max(1, min(outer, _TILE // (2 * n * width)))
-        self._tile = pyfftw.zeros_aligned((depth, 2 * n, width), complex)
-        self._plans = _Periodic(self._tile, [1], measure=values.size >= _MEASURED)
-        self._parts = [
-            lines[i : i + depth, :, k : k + width]
-            for i in range(0, outer, depth)
-            for k in range(0, inner, width)
-        ]
-        self._n, self._walled = n, axis.walled
-        self._twist = np.exp(-1j * np.pi * np.arange(n - 1, 0, -1) / n)[:, None]
-
-    def forward(self) -> None:
-        self._each(self._plans.forward, spectral=False)
-
-    def backward(self) -> None:
-        self._each(self._plans.backward, spectral=True)
-
-    def _each(self, transform: Callable[[], None], *, spectral: bool) -> None:
-        n = self._n
-        for part in self._parts:
-            tile = self._tile[: part.shape[0], :, : part.shape[2]]
-            if tile.size < self._tile.size:
-                self._tile[...] = 0  # or what is left there would grow without bound
-            kept = tile[:, self._walled : n]
-            kept[...] = part
-            if self._walled:
-                tile[:, ::n] = 0
-                np.negative(part[:, ::-1], out=tile[:, n + 1 :])
-            elif spectral:
-                tile[:, 0] *= math.sqrt(2)
-                tile[:, n] = 0
-                np.multiply(part[:, :0:-1], self._twist, out=tile[:, n + 1 :])
-            else:
-                tile[:, n:] = part[:, ::-1]
-            transform()
-            if not (self._walled or spectral):
-                tile[:, 0] /= math.sqrt(2)  # the one mode that has no mirror image
-            part[...] = kept
 
 
 class LongLine(Owner):
@@ -114,7 +39,7 @@ class LongLine(Owner):
     ) -> None:
         ranks = ranks or comm.size
         rows = max(d for d in range(1, math.isqrt(n) + 1) if n % d == 0) if ranks > 1 else 1
-        sizes, last = (rows, n // rows), len(leading) + 1
+        sizes = (rows, n // rows)
         by_rows, by_columns = (
             block_of(sizes, pencil_layout(sizes, ranks, [whole]), comm.rank) for whole in (1, 0)
         )
@@ -124,12 +49,14 @@ class LongLine(Owner):
         self.values = self.spectrum = self._rows.reshape(*leading, *shape_of(self.block))
         first, second = np.ix_(*(np.arange(part.start, part.stop) for part in by_rows))
         self.numbers = (first + rows * second).ravel()
-        self._along_rows = _Periodic(self._rows, [last])
+        self._along_rows = Rows(self._rows)
         self._move = None
         if rows > 1:
             self._move = self.keep(Redistribution(comm, by_rows, by_columns, leading))
             self._columns = aligned(comm, self._move.target_shape)
-            self._along_columns = _Periodic(self._columns, [last - 1])
+            self._along_columns = Lines(
+                self._columns, len(leading), Axis("periodic", rows, 0, 1, rows)
+            )
             first, second = np.ix_(*(np.arange(part.start, part.stop) for part in by_columns))
             self._twiddle = np.exp(-2j * np.pi * (first * second / n))
 
@@ -159,36 +86,35 @@ class Transform(Owner):
     values: np.ndarray
     spectrum: np.ndarray
     angles: list[np.ndarray]
+    first: Lines | None = None  # the first axis's transform, if it can be left to the caller
 
     def __init__(self, grid: Grid, components: int) -> None:
         self.grid, self._components = grid, components
-        self.gain = math.prod(_period(axis) for axis in grid.axes)
+        self.gain = math.prod(period(axis) for axis in grid.axes)
         self._forward: list[Callable[[], Any]] = []
         self._backward: list[Callable[[], Any]] = []
-        self._lines: dict[int, tuple[Redistribution | None, np.ndarray, _Periodic]] = {}
+        self._lines: dict[int, tuple[Redistribution | None, np.ndarray, Rows | Lines]] = {}
         self.values = aligned(grid.comm, (components, *grid.shape))
         if len(grid.axes) == 1 and grid.ranks > 1:
             self._plan_line()
         else:
             self._plan_pencils()
 
-    def forward(self) -> None:
-        for step in self._forward:
+    def forward(self, *, but_first: bool = False) -> None:
+        for step in self._forward[: -1 if but_first else None]:
             step()
 
-    def backward(self) -> None:
-        for step in self._backward:
+    def backward(self, *, but_first: bool = False) -> None:
+        for step in self._backward[but_first:]:
             step()
 
     def along(self, a: int, change: Callable[[np.ndarray, Block], None]) -> None:
         """Lets `change` act on a block of `values` transformed along one periodic axis alone."""
         if a not in self._lines:
-            kept = self.values.copy()
             move, array = None, self.values
             if self.grid.layout[a] > 1:
                 move, array = self._moved(self.grid.block, self._layout([a]))
-            self._lines[a] = move, array, _Periodic(array, [a + 1])
-            self.values[...] = kept
+            self._lines[a] = move, array, _along(array, a, self.grid.axes[a])
         move, array, plans = self._lines[a]
         if move:
             move.forward(self.values, array)
@@ -215,23 +141,24 @@ class Transform(Owner):
         return move, aligned(comm, move.target_shape)
 
     def _plan_pencils(self) -> None:
+        """From the last axis to the first."""
         axes, block, array = self.grid.axes, self.grid.block, self.values
-        layout, left = self.grid.layout, list(range(len(axes)))
-        while left:
-            if all(layout[a] > 1 for a in left):
-                layout = self._layout(left[-1:])
+        layout, a = self.grid.layout, len(axes) - 1
+        while a >= 0:
+            if layout[a] > 1:
+                layout = self._layout([a])
                 move, target = self._moved(block, layout)
                 self._add_move(move, array, target)
                 block, array = move.target, target
-            whole = [a for a in left if layout[a] == 1]
-            left = [a for a in left if a not in whole]
-            if periodic := [a + 1 for a in whole if axes[a].boundary == "periodic"]:
-                plans = _Periodic(array, periodic)
-                self._add(plans.forward, plans.backward)
-            for a in whole:
-                if array.size and axes[a].boundary != "periodic":
-                    reflected = _Reflected(array, a + 1, axes[a])
-                    self._add(reflected.forward, reflected.backward)
+            plain = [
+                axis.boundary == "periodic" and n == 1 for axis, n in zip(axes, layout, strict=True)
+            ]
+            planes = a == 2 and all(plain[1:]) and math.prod(self.grid.sizes[1:]) <= LARGEST_PLANE
+            plans = Rows(array, 2) if planes else _along(array, a, axes[a])
+            self._add(plans.forward, plans.backward)
+            if a == 0 and len(axes) > 1 and isinstance(plans, Lines):
+                self.first = plans
+            a -= 1 + planes
         self.spectrum = array
         self.angles = [
             angles(axis, np.arange(part.start, part.stop) + axis.walled)
@@ -242,7 +169,7 @@ class Transform(Owner):
         """Between two ends, the line is followed by its mirror image."""
         comm, (axis,), (part,) = self.grid.comm, self.grid.axes, self.grid.block
         leading, skip = (self._components,), axis.walled
-        line = self.keep(LongLine(comm, _period(axis), leading, self.grid.ranks))
+        line = self.keep(LongLine(comm, period(axis), leading, self.grid.ranks))
         if axis.boundary != "periodic":
             end = 2 * axis.cells
             mirrored = (slice(end - part.stop, end - part.start),)
@@ -263,12 +190,14 @@ class Transform(Owner):
 
 def angles(axis: Axis, numbers: np.ndarray) -> np.ndarray:
     """Of the modes with these numbers, between −π and π."""
-    period = _period(axis)
-    return 2 * np.pi * ((numbers + period // 2) % period - period // 2) / period
+    n = period(axis)
+    return 2 * np.pi * ((numbers + n // 2) % n - n // 2) / n
 
 
-def _period(axis: Axis) -> int:
-    return axis.cells * (1 if axis.boundary == "periodic" else 2)
+def _along(values: np.ndarray, a: int, axis: Axis) -> Rows | Lines:
+    if a + 2 == values.ndim and axis.boundary == "periodic":
+        return Rows(values)
+    return Lines(values, a + 1, axis)
 
 
 def smooth_size(least: float) -> int:

@@ -22,8 +22,13 @@ void kick(const Points *p, double *u);
 void lossy_kick(const Points *p, double *u, double *mean_density);
 void point_energies(const Points *p, const double *u, double *sums);
 void turn(int64_t n, const double *angle, const double *factor, double *u);
-void drift(const int64_t *shape, const double *energies, const double *phases, const double *cap,
+void drift(const double *cap, int64_t rows, const double *outer, int64_t n, const double *inner,
            double *u);
+void scale_lines(int64_t rows, int64_t n, const double *factor, double *u);
+void gather_lines(const int64_t *shape, int64_t count, const int64_t *starts, const double *u,
+                  double *tile);
+void scatter_lines(const int64_t *shape, int64_t count, const int64_t *starts, double *u,
+                   const double *tile);
 void shear(const int64_t *shape, const double *x, const double *y, const double *factor, double *u);
 void marginals(const int64_t *shape, int64_t count, const double *u, double *sums, double *peaks);
 void shells(const int64_t *shape, const double *energies, int64_t bins, const double *u,
@@ -38,7 +43,10 @@ void runge_kutta_stage(int64_t n, const double *weights, const double *decay, co
     X(lossy_kick, "ppp", P(0), P(1), P(2))                                                     \
     X(point_energies, "ppp", P(0), P(1), P(2))                                                 \
     X(turn, "ippp", N(0), P(1), P(2), P(3))                                                    \
-    X(drift, "ppppp", P(0), P(1), P(2), P(3), P(4))                                            \
+    X(drift, "pipipp", P(0), N(1), P(2), N(3), P(4), P(5))                                     \
+    X(scale_lines, "iipp", N(0), N(1), P(2), P(3))                                             \
+    X(gather_lines, "pippp", P(0), N(1), P(2), P(3), P(4))                                     \
+    X(scatter_lines, "pippp", P(0), N(1), P(2), P(3), P(4))                                    \
     X(shear, "ppppp", P(0), P(1), P(2), P(3), P(4))                                            \
     X(marginals, "pippp", P(0), N(1), P(2), P(3), P(4))                                        \
     X(shells, "ppipp", P(0), P(1), N(2), P(3), P(4))                                           \

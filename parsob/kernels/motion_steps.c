@@ -156,26 +156,61 @@ KERNEL void turn(int64_t n, const double *angle, const double *factor, double *u
         rotate(u + 2 * at, angle + at, *factor, least(PIECE, n - at));
 }
 
-/* u *= the product of each axis's phase; but where the sum of their energies exceeds cap[0], by
- * cap[1] + i cap[2]. The three axes' tables follow one another. */
-KERNEL void drift(const int64_t *shape, const double *energies, const double *phases,
-                  const double *cap, double *restrict u)
+/* u[i][k] *= the product of two phases; but where the sum of their energies exceeds cap[0], by
+ * cap[1] + i cap[2]. A table holds its energies, then its real parts, then its imaginary ones. */
+KERNEL void drift(const double *cap, int64_t rows, const double *outer, int64_t n,
+                  const double *inner, double *restrict u)
 {
-    int64_t n = shape[2];
-    const double *e = energies + shape[0] + shape[1], *z = phases + 2 * (shape[0] + shape[1]);
+    const double *x = inner + n, *y = inner + 2 * n;
     double high_re = cap[1], high_im = cap[2];
-    for (int64_t i = 0; i < shape[0]; i++)
-        for (int64_t j = shape[0]; j < shape[0] + shape[1]; j++, u += 2 * n) {
-            const double *x = phases + 2 * i, *y = phases + 2 * j;
-            double a = x[0] * y[0] - x[1] * y[1], b = x[0] * y[1] + x[1] * y[0];
-            double room = cap[0] - energies[i] - energies[j];
-            EACH(k, n) {
-                double low = e[k] <= room ? 1.0 : 0.0, re = u[2 * k], im = u[2 * k + 1];
-                double c = low * (a * z[2 * k] - b * z[2 * k + 1]) + (1 - low) * high_re;
-                double s = low * (a * z[2 * k + 1] + b * z[2 * k]) + (1 - low) * high_im;
-                u[2 * k] = re * c - im * s, u[2 * k + 1] = re * s + im * c;
-            }
+    for (int64_t i = 0; i < rows; i++, u += 2 * n) {
+        double room = cap[0] - outer[i], a = outer[rows + i], b = outer[2 * rows + i];
+        EACH(k, n) {
+            double low = inner[k] <= room ? 1.0 : 0.0, re = u[2 * k], im = u[2 * k + 1];
+            double c = low * (a * x[k] - b * y[k]) + (1 - low) * high_re;
+            double s = low * (a * y[k] + b * x[k]) + (1 - low) * high_im;
+            u[2 * k] = re * c - im * s, u[2 * k + 1] = re * s + im * c;
         }
+    }
+}
+
+/* u[i][k] *= factor[k], a complex number for each line. */
+KERNEL void scale_lines(int64_t rows, int64_t n, const double *factor, double *restrict u)
+{
+    for (int64_t i = 0; i < rows; i++, u += 2 * n)
+        EACH(k, n) {
+            double re = u[2 * k], im = u[2 * k + 1], c = factor[2 * k], s = factor[2 * k + 1];
+            u[2 * k] = re * c - im * s, u[2 * k + 1] = re * s + im * c;
+        }
+}
+
+typedef struct {
+    double re, im;
+} Complex;
+
+/* shape is a line's points, their stride in u, and the tile's width. Spare columns become 0. */
+KERNEL void gather_lines(const int64_t *shape, int64_t count, const int64_t *starts,
+                         const double *u, double *tile)
+{
+    for (int64_t i = 0; i < shape[0]; i++) {
+        const Complex *from = (const Complex *)u + i * shape[1];
+        Complex *restrict to = (Complex *)tile + i * shape[2];
+        for (int64_t k = 0; k < count; k++)
+            to[k] = from[starts[k]];
+        for (int64_t k = count; k < shape[2]; k++)
+            to[k] = (Complex){0, 0};
+    }
+}
+
+KERNEL void scatter_lines(const int64_t *shape, int64_t count, const int64_t *starts, double *u,
+                          const double *tile)
+{
+    for (int64_t i = 0; i < shape[0]; i++) {
+        const Complex *from = (const Complex *)tile + i * shape[2];
+        Complex *restrict to = (Complex *)u + i * shape[1];
+        for (int64_t k = 0; k < count; k++)
+            to[starts[k]] = from[k];
+    }
 }
 
 /* u[i][j][k] *= factor[1] exp(i factor[0] x[i] y[j]). */
