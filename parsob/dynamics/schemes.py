@@ -58,9 +58,10 @@ def _splitting(
     return Scheme(name, order, stages, _mirrored(kicks, stages + 1), _mirrored(drifts, stages))
 
 
-# All but the first are Blanes and Moan's, J. Comput. Appl. Math. 142, 313 (2002).
-STRANG = _splitting("split 2", 2, 1, [], [])
-# These two need a kick that leaves the density alone.
+# Its kicks are Simpson's rule, so it is nearly of fourth order where the forces are weak, as they
+# are in a frame that follows the cloud.
+SECOND = _splitting("split 2", 2, 2, [1 / 6], [])
+# The others are Blanes and Moan's. The next two need a kick that leaves the density alone.
 FOURTH = _splitting(
     "split 4",
     4,
