@@ -163,13 +163,19 @@ class Job:
         frames, count = self._frames, solution.summary.get("evolution", {}).get("frames", 0)
         if frames is None or (self._output and solution.summary["status"] == "interrupted"):
             return self._store(solution)
+        from parsob.storage.frames import frames_in
+
         groups = frames.groups(count)
         if missing := count - len(groups):
             told = f"{missing} of the {count} frames were lost from their folder during the run."
             solution.summary["warnings"].append(told)
         record = self._store(replace(solution, groups={**solution.groups, **groups}))
         frames.discard()
-        return replace(record, groups=solution.groups) if self._output else record
+        if self._output is None:
+            return record
+        return replace(
+            record, groups={**solution.groups, **frames_in(self._output.absolute, groups)}
+        )
 
     def _store(self, solution: Solution) -> Record:
         began, mesh, progress = time.perf_counter(), solution.field.mesh, solution.progress

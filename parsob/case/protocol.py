@@ -129,13 +129,13 @@ class Protocol:
                 changes.update(potentials=self._potentials(t))
         if self.terms_vary:
             changes.update(time=t / (self._clock.stated_unit or 1.0))
-        absorbers = tuple(
-            Expression(each.key, each.at(t), *self._absorber_units) for each in self._absorbers
-        )
+        absorbers = tuple(each.function(t, self._absorber_units) for each in self._absorbers)
         rates = at_time(self._rates, t)
         damping = values.number("evolve.damping", rates["damping"], "non-negative")
         changed = replace(model, **changes) if changes else model
-        self._last = t, Instant(changed, damping, self._loss(rates["loss"]), absorbers)
+        same = self._last and not _varies(self._rates["loss"])
+        loss = self._last[1].loss if self._last and same else self._loss(rates["loss"])
+        self._last = t, Instant(changed, damping, loss, absorbers)
         return self._last[1]
 
     def _terms(self, t: float) -> tuple[Term, ...]:
@@ -197,7 +197,7 @@ class Protocol:
         constants = None
         if self._constants_vary:
             constants = sources.read_constants(at_time(table["constants"], t))
-        formulas = [Expression(f.key, f.at(t, constants), *self._units) for f in self._formulas]
+        formulas = [each.function(t, self._units, constants) for each in self._formulas]
         return tuple(
             TotalPotential(
                 (*formulas[j : j + 1], *self._kept[j], *getattr(each, "terms", (each,))),

@@ -15,6 +15,7 @@ from parsob.errors import InputError
 from parsob.inputs import values
 from parsob.inputs.formula import sources
 from parsob.inputs.formula.expression import Expr, from_formula, in_order, variable
+from parsob.inputs.formula.functions import Expression
 from parsob.inputs.formula.interval import values as evaluated
 from parsob.inputs.formula.parse import COMPARISONS, Formula, parse
 from parsob.inputs.messages import expected, printable, show
@@ -47,13 +48,15 @@ class Clock:
     def names_time(self, text: Any) -> bool:
         return isinstance(text, str) and "t" in _NAME.findall(text) and "t" not in self.constants
 
-    def kinks(self, key: str, text: str) -> list[float]:
-        """The times at which a formula may jump or bend, everywhere at once."""
+    def expression(self, key: str, text: str) -> Expr:
         names = ["t", *(name for name in _NAME.findall(text) if re.fullmatch(r"n\d*", name))]
         formula = parse(key, text, self.constants, variables=names)
-        root = from_formula(formula, {name: variable(name) for name in (*"xyz", *names)})
+        return from_formula(formula, {name: variable(name) for name in (*"xyz", *names)})
+
+    def kinks(self, key: str, text: str) -> list[float]:
+        """The times at which a formula may jump or bend, everywhere at once."""
         unit, found = self.unit(key), np.zeros(0)
-        for node in in_order([root]):
+        for node in in_order([self.expression(key, text)]):
             if (switch := _switch(node)) is not None and switch.variables == {"t"}:
                 times = np.union1d(np.linspace(0, self.duration / unit, _SAMPLES + 1), found)
                 found = np.append(found, _zeros(switch, times))
@@ -230,6 +233,12 @@ def at_time(tree: Any, t: float) -> Any:
     return tree(t) if isinstance(tree, Timed) else tree
 
 
+class _Smooth(Expression):
+    """Its comparisons are of t alone, so no step in space need be sought."""
+
+    may_jump = False
+
+
 class TimedField:
     """A formula or a Python function of the coordinates, and perhaps of t."""
 
@@ -240,6 +249,16 @@ class TimedField:
         self.varies = clock.names_time(given) or (callable(given) and takes_time(given, dimension))
         self._unit = clock.unit(key) if self.varies else 1.0
         self.kinks = clock.kinks(key, given) if clock.names_time(given) else []
+        self._is_smooth = clock.names_time(given) and not any(
+            node.operation in (*COMPARISONS, "atan2", "abs") and node.variables & set("xyz")
+            for node in in_order([clock.expression(key, given)])
+        )
+
+    def function(
+        self, t: float, units: tuple[float, float], constants: Mapping[str, float] | None = None
+    ) -> Expression:
+        """`units` are those of its length and its value."""
+        return (_Smooth if self._is_smooth else Expression)(self.key, self.at(t, constants), *units)
 
     def at(self, t: float, constants: Mapping[str, float] | None = None) -> sources.Source:
         """`constants` replace those that it was read with."""

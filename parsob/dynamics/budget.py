@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 _MOST_PASSES = 4
-_FIRST, _LAST = 0.25, 0.65  # of the accuracy: the difference allowed at the start, and later on
-_AIM = 0.25
+_MOST_UNSEEN = 0.6  # of the accuracy: with more, it is out of reach whatever the steps
+_EARLY = 0.4  # of the room for the difference: what it may take at once; all of it by half time
+_AIM = 0.4  # of that room, for another pass
 _LEAST_GAIN, _MOST_GAIN = 4.0, 300.0  # by which one more pass lowers the error
 _HOPELESS = 1e6  # no pass can gain this much
-_FINER = 1.2
+_FINER = 1.2  # of the first grid, in a pass that blames the grid
 _SAMPLES = 64  # of the duration, at which the difference is remembered
 
 
@@ -28,33 +29,37 @@ class Errors:
     edge: float = 0.0
     local: float = 0.0  # the sum of the steps' own errors
     used: float = 0.0  # the share of their allowance that those took at most
-    history: list[list[float]] = field(default_factory=list)  # of time and `worst`
+    history: list[list[float]] = field(default_factory=list)  # of time, `worst` and strain
 
     @property
     def unseen(self) -> float:
         """A wave at the edge may be part of a longer train."""
         return self.start + self.capped / 3 + self.tail + 2 * self.edge
 
-    def remember(self, t: float, duration: float) -> None:
+    def remember(self, t: float, duration: float, strain: float) -> None:
+        """`strain` is the amplitude that has come to the limits of the grid so far."""
         last = self.history[-1] if self.history else None
         if last is None or t - last[0] >= duration / _SAMPLES or self.worst > 2 * last[1]:
-            self.history.append([t, self.worst])
+            self.history.append([t, self.worst, strain])
 
     def at(self, t: float, now: float) -> float:
-        return float(np.interp(t, *zip(*self.history, [now, self.worst], strict=True)))
+        times, differences, _ = np.array([*self.history, [now, self.worst, 0]]).T
+        return float(np.interp(t, times, differences))
 
     def amplification(self, now: float) -> float:
-        """By how much the difference has outgrown t², as errors do in regular motion at most."""
-        rows = [(t, d) for t, d in self.history if t > now / _SAMPLES and d > 0]
-        rows.append((now, self.worst))
-        return max(
-            (
-                d / earlier * (first / t) ** 2
-                for k, (t, d) in enumerate(rows)
-                for first, earlier in rows[:k]
-            ),
-            default=1.0,
+        """By how much the difference has outgrown the strain on the grid, and also t².
+
+        In regular motion errors grow no faster than that.
+        """
+        times, differences, strains = np.array(self.history).T
+        late = (times > now / _SAMPLES) & (differences > 0)
+        plain, relative = (
+            each[late] / times[late] ** 2 for each in (differences, differences / strains)
         )
+        gains = [
+            (each / np.minimum.accumulate(each)).max(initial=1.0) for each in (plain, relative)
+        ]
+        return float(min(gains))
 
 
 @dataclass
@@ -62,10 +67,8 @@ class Effort:
     """What outlives a pass. Plain JSON types."""
 
     steps: float = 1.0  # the share of the accuracy at which the steps aim
-    grid: float = 1.0  # and the grid
-    slack: float = (
-        1.0  # a further share for the steps, which may have been shorter than they needed
-    )
+    slack: float = 1.0  # a further one, as they may have been shorter than they needed to be
+    grid: float = 1.0  # the share at which the grid aims
     finer: float = 1.0  # divides the first spacing
     failures: list[list] = field(default_factory=list)  # time, difference, and the remedy tried
     futile: list[str] = field(default_factory=list)
@@ -77,37 +80,49 @@ class Effort:
     def needs_another_pass(
         self, errors: Errors, t: float, duration: float, accuracy: float, may_refine: bool
     ) -> bool:
-        target, now = max(accuracy, 3 * errors.unseen), errors.worst
-        if self.given_up or now <= target * min(_LAST, _FIRST + 1.2 * t / duration):
+        """If so, it also tightens what that pass aims at."""
+        now, unseen = errors.worst, errors.unseen
+        room = accuracy - unseen if unseen < _MOST_UNSEEN * accuracy else 2 * unseen
+        if self.given_up or now <= room * min(1, _EARLY + 2 * (1 - _EARLY) * t / duration):
             return False
-        needed = now / (_AIM * target) * min(duration / max(t, 1e-300), _MOST_GAIN)
-        hopeless = False
-        if self.failures:
-            then, before, remedy = self.failures[-1]
-            if errors.at(min(then, t), t) > before / 2 or t < then:
-                self.futile.append(remedy)
-            elif 1.1 * then < t < duration / 3:
-                growth = math.log(now / max(errors.at(then, t), 1e-300))
-                steep = then > 0 and growth > 3 * math.log(t / then)
-                hopeless = steep and growth * (duration - t) / (t - then) > math.log(_HOPELESS)
-        from_steps = errors.local > 0.3 * now
-        remedies = ["steps", "grid"] if from_steps else ["grid", "steps"]
-        if not from_steps and errors.local < 0.05 * now < 2.5 * errors.unseen:
+        futile = (
+            self.futile + [self.failures[-1][2]] * self._gained_nothing(errors, t)
+            if self.failures
+            else []
+        )
+        remedies = ["steps", "grid"] if errors.local > 0.3 * now else ["grid", "steps"]
+        if errors.local < 0.05 * now < 2.5 * unseen:  # the grid is plainly at fault
             remedies.remove("steps")
-        remedies = [r for r in remedies if r not in self.futile and (may_refine or r == "steps")]
-        if now <= _LAST * target and (self.futile or not remedies):
-            self.futile = self.futile[:-1] if self.futile and self.failures else self.futile
+        remedies = [
+            each for each in remedies if each not in futile and (may_refine or each == "steps")
+        ]
+        spent = not remedies or len(self.failures) + 1 >= _MOST_PASSES
+        if now <= room and (futile or spent):
             return False  # it may yet stay within the accuracy
-        if hopeless or not remedies or len(self.failures) + 1 >= _MOST_PASSES:
+        if spent or self._is_hopeless(errors, t, duration):
             # Later errors are lost among the earlier ones, so there is no use in avoiding them.
-            self.given_up, self.steps, self.grid, self.slack = True, 1.0, 1.0, 1.0
+            self.given_up, self.steps, self.slack, self.grid = True, 1.0, 1.0, 1.0
             return False
-        gain = min(max(needed, _LEAST_GAIN), _MOST_GAIN)
+        gain = min(max(now / (_AIM * room) * duration / max(t, 1e-300), _LEAST_GAIN), _MOST_GAIN)
+        self.futile = futile
         self.failures.append([t, now, remedies[0]])
         if remedies[0] == "steps":
             self.steps /= gain
             self.slack *= min(max(errors.used, 1e-4), 1.0)
         else:
-            self.grid /= min(gain, 30)
+            self.grid /= math.sqrt(gain)
             self.finer *= _FINER
         return True
+
+    def _gained_nothing(self, errors: Errors, t: float) -> bool:
+        then, before, _ = self.failures[-1]
+        return bool(t < then or errors.at(then, t) > before / 2)
+
+    def _is_hopeless(self, errors: Errors, t: float, duration: float) -> bool:
+        """Since the last pass failed, the difference has grown too fast for any other."""
+        then = self.failures[-1][0] if self.failures else 0.0
+        if not 0 < 1.1 * then < t < duration / 3:
+            return False
+        growth = math.log(errors.worst / max(errors.at(then, t), 1e-300))
+        steep = growth > 3 * math.log(t / then)
+        return steep and growth * (duration - t) / (t - then) > math.log(_HOPELESS)

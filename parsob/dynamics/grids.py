@@ -6,6 +6,7 @@ An end of the box that no atom nears is taken as periodic, for the speed of plai
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,15 +20,16 @@ from parsob.grid.fourier import smooth_size
 from parsob.runtime.limits import index_shortage, memory_shortage
 
 # Amplitudes that are allowed, as shares of the accuracy.
-_EDGE, _TAIL = 0.05, 0.1
-_OPEN = 0.3  # at an end that is taken as periodic
+_EDGE, _TAIL = 0.08, 0.1
+_OPEN = 0.15  # at an end that is taken as periodic
 _OPEN_TURNING = 1e-3  # the same outright for a rotating gas, whose walls need the general path
 _WITNESS_AIM, _WITNESS_LIMIT = 0.15, 0.5  # beyond the spectrum that the witness holds
 _SMOOTH = 3.0  # a tail that falls more slowly than this power of the spacing comes from a jump
 _STRIKES = {1: 3, 2: 2, 3: 2}  # such refinements, by dimension, before it is let be
-_UNRESOLVED = 0.05  # a larger tail says nothing about how fast it will fall
+_BEHIND_A_JUMP = {1: 1e-4, 2: 5e-4, 3: 2e-3}  # the tail that is let be where V or an absorber jumps
+_UNRESOLVED = 0.1  # a larger tail says nothing about how fast it will fall
 _MOST_POINTS = {1: 2**20, 2: 2**24, 3: 2**27}
-_COLLAPSE_POINTS, _COLLAPSE_TAIL = {1: 2**12, 2: 2**18, 3: 2**20}, 1e-3  # enough for a verdict
+_COLLAPSE_POINTS, _COLLAPSE_TAIL = {1: 2**12, 2: 2**16, 3: 2**19}, 1e-3  # enough for a verdict
 
 
 @dataclass
@@ -51,6 +53,14 @@ class GridChoice:
         may_grow = [grows and end != "periodic" for end in grid.boundary]
         return cls(may_grow, [free] * count, [False] * count, [0] * count, [0.0] * count)
 
+    def allow_for_jumps(self, tails: Sequence[float] = ()) -> None:
+        """Behind a jump the tail falls so slowly that the usual aim would cost without end."""
+        least = _BEHIND_A_JUMP[len(self.tolerated)]
+        for a, free in enumerate(self.may_refine):
+            self.tolerated[a] = (
+                max(self.tolerated[a], least, *(2 * x for x in tails[a : a + 1])) * free
+            )
+
 
 class Regridder:
     def __init__(self, case: Case, comm: MPI.Comm, choice: GridChoice) -> None:
@@ -67,7 +77,9 @@ class Regridder:
         self._count_strikes(axes, seen, t)
         most_tail = _COLLAPSE_TAIL if collapsing else _TAIL * accuracy
         # What the spacing spoils will reach any edge, and a cut at the edge shows in the tail.
-        most_edge = max(_EDGE * accuracy, max(choice.tolerated) / 3, collapsing * most_tail)
+        most_edge = max(
+            _EDGE * accuracy, min(max(choice.tolerated), seen.tails.max()), collapsing * most_tail
+        )
         for a, axis in enumerate(axes):
             edges, tail = seen.edges[a], seen.tails[a]
             grows = choice.may_grow[a] and edges.max() > most_edge

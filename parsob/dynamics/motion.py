@@ -31,6 +31,7 @@ _LEG_POINTS, _LEG_STAGES = 2**20, (36, 300)  # small grids take long legs, as ch
 _JUMP = 0.2  # of the accuracy: a larger rise of the difference in one leg is looked into
 _UNSTABLE = 0.1  # a difference that fixed steps beyond their limit have made
 _SQUEEZED, _OUTRUN = 3.0, 1e-2  # a collapse has raised the peak so far, and has such a tail
+_ROUGH = 1e-3  # the least accuracy of the steps that a jump in the start or the trap excuses
 _REMNANT = 0.01  # of the first amplitude: errors are not chased relative to less
 
 
@@ -109,7 +110,10 @@ class Motion(Owner):
     @property
     def _step_accuracy(self) -> float:
         """There is no use in steps that are far better than the grid."""
-        return self.effort.steps * max(self.spec.accuracy, float(self.seen.tails.max()))
+        floor = float(self.seen.tails.max()) / 10
+        if any(self.choice.tolerated):
+            floor = max(10 * floor, min(self.course.errors.worst / 30, _ROUGH))
+        return self.effort.steps * max(self.spec.accuracy, floor)
 
     def advance(self) -> tuple[Leg, list[Row]]:
         """By one leg. If it raises, the motion is where it was."""
@@ -236,12 +240,14 @@ class Motion(Owner):
         stable = self._stable_step(pace, self.seen)
         if not finite or (leg.longest_step > stable and not self.course.collapsing):
             self._take_back()
-            raise verdicts.unstable(self.case, leg.end, stable)
+            raise verdicts.unstable(self.case, leg.end)
 
     def _regrid(self, leg: Leg, pace: Pace, seen: Survey) -> bool:
         """Takes the leg back, and moves both fields, if it needed better grids."""
         regridder, accuracy, twins = self._regridder, self._grid_accuracy, self.twins
         old, witness, axes = twins.main.space.axes, twins.witness.space.axes, twins.main.space.axes
+        if twins.main.stepper.forces.has_jumps:
+            self.choice.allow_for_jumps()
         # A finer grid would only feed the waves that too long a step has made.
         if not self.spec.step or leg.longest_step <= self._stable_step(pace, seen):
             axes = regridder.better(
@@ -282,6 +288,7 @@ class Motion(Owner):
             errors.capped = max(errors.capped, seen.above_energy(cap))
         errors.local += course.stride.local_error * duration
         errors.used = course.stride.used
-        errors.remember(course.time, self.spec.duration)
         course.walls.see(edges, course.time)
         course.tails.see(seen.tails, course.time)
+        strain = max(course.walls.highest, errors.tail, self.spec.accuracy / 100)
+        errors.remember(course.time, self.spec.duration, strain)

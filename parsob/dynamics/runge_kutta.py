@@ -42,7 +42,7 @@ class RungeKutta(Stepper):
         self._model: Model | None = None
         self._far: _KeptConvolution | None = None
 
-    def advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
+    def _advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
         space, h, y = self.space, (end - begin) / steps, self.space.planar(u)
         shape = (len(u), 2, space.grid.owned)
         r, start, stage, total = (v.array.reshape(shape) for v in (self._r, self._u, y, self._sum))

@@ -19,6 +19,7 @@ from parsob.dynamics.twins import Twins, is_split
 from parsob.errors import InputError
 from parsob.grid.axis import Axes
 from parsob.model.model import Model
+from parsob.model.sampling import sample
 
 _MOST_GRIDS = 16
 _ALIASED = 0.2  # between a formula's values, and those interpolated from half a cell away
@@ -44,6 +45,8 @@ def first_space(
             if attempt == 0 and isinstance(start, SolvedStart):
                 held = seen.edges.max(axis=1) > 10 * _TOUCHING
                 choice.may_grow = (np.array(choice.may_grow) & ~held).tolist()
+            if attempt == 0 and isinstance(start, SolvedStart) and _has_steps(model, space):
+                choice.allow_for_jumps(survey(space, start.plain(space), still).tails.tolist())
             better = regridder.better(axes, seen, accuracy, -1.0)
             if better == axes and any(choice.may_refine) and _is_aliased(start, space, u, seen):
                 better = _refined(axes, regridder, 1.5)
@@ -56,6 +59,14 @@ def first_space(
         space.destroy()
         axes = better
     raise AssertionError
+
+
+def _has_steps(model: Model, space: Space) -> bool:
+    try:
+        may = any(each.jumping for each in model.potentials)
+        return may and sample(model.potentials, space.grid, strict=False, mass=model.mass).has_steps
+    except InputError:  # a Python function that a stored state has lost
+        return False
 
 
 def _refined(axes: Axes, regridder: Regridder, factor: float) -> Axes:

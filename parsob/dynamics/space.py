@@ -24,7 +24,6 @@ from parsob.grid.transfer import Transfer
 from parsob.kernels import native
 from parsob.kernels.motion import shape3, split
 from parsob.mesh import Mesh
-from parsob.model.functional import WIDEST
 from parsob.runtime.blocks import shape_of
 from parsob.runtime.collective import together
 from parsob.solution import Field, StoredField
@@ -32,6 +31,8 @@ from parsob.solution import Field, StoredField
 EXACT = 0  # in place of a stencil's order: the derivatives of the Fourier series
 # Points a rank, by dimension, below which a transposition costs more than the rank saves.
 LEAST_SHARE = {1: 8192, 2: 4096, 3: 4096}
+_TAPS = 48  # a field may use most of its spectrum, where fewer would interpolate it poorly
+_CURRENTS = 12  # the order of their stencil: means are far less sensitive than the field is
 _UNEVEN = 1.15  # slabs this much larger than the best pencils still repay a saved transposition
 
 
@@ -115,7 +116,7 @@ class Space(Owner):
 
     def currents(self, u: np.ndarray, along: Sequence[int]) -> dict[int, list[np.ndarray]]:
         """Likewise of Im(conj(u) du/dξ), for each of these axes. It leaves u in `vector`."""
-        order, absent = self.order or WIDEST, 3 - len(self.axes)
+        order, absent = min(self.order or _CURRENTS, _CURRENTS), 3 - len(self.axes)
         halo = self.grids.halo(self.grid, order // 2)
         halo.update(vector := self.planar(u))
         found = {}
@@ -185,7 +186,7 @@ def _layout(axes: Axes, size: int) -> tuple[int, ...]:
 class Bridge(Owner):
     """Interpolates from one space to another. Beyond the first one's box the field is zero."""
 
-    def __init__(self, source: Space, target: Space, taps: int = WIDEST) -> None:
+    def __init__(self, source: Space, target: Space, taps: int = _TAPS) -> None:
         self._source, self._target = source, target
         self._transfer = self.keep(Transfer(source.grid, target.grid, taps))
         self._beyond = []

@@ -49,10 +49,12 @@ class Split(Stepper):
         self._far: FarField | None = None
         self._kinetic = Kinetic(space)
 
-    def advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
+    def _advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
         values, scheme, h = self.space.transform.values, pace.scheme, (end - begin) / steps
         kicks, times, instant = scheme.kicks, scheme.times, self.equation.instant
         values[...] = u
+        if self.equation.protocol.trap_varies:
+            self._instant = None  # the search for steps may have sampled another V
         owed = kicks[0]  # the last kick of a step and the first of the next are one
         for step in range(steps):
             for stage, share in enumerate(scheme.drifts):

@@ -78,6 +78,11 @@ class Stepper(Owner):
 
     def advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
         """In place. No value of the protocol may jump or bend in between."""
+        if self.equation.protocol.trap_varies and pace.frame.is_still:
+            self.forces.look_for_steps(self.equation.instant((begin + end) / 2, begin, end).model)
+        self._advance(u, begin, end, steps, pace)
+
+    def _advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
         raise NotImplementedError
 
     def stable_step(self, u: np.ndarray, t: float, pace: Pace, seen: Survey) -> float:

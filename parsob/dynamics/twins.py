@@ -20,7 +20,7 @@ from parsob.grid.axis import Axes
 from parsob.grid.owner import Owner
 from parsob.model.functional import WIDEST
 
-_TAPS = 16  # of the interpolation by which they are compared
+_TAPS = 32  # of the interpolation by which they are compared
 
 
 class Track(Owner):

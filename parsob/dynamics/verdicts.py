@@ -11,6 +11,7 @@ from parsob.dynamics.budget import Errors
 from parsob.dynamics.grids import GridChoice
 from parsob.inputs.units.quantity import HBAR
 from parsob.mesh import AXIS_NAMES
+from parsob.model.model import Model
 
 _VISIBLE = 1e-3  # an amplitude at a wall, or in the spectrum's tail, that is always told of
 _SHORT = 2.0  # the estimate is an upper one, so a smaller excess over the accuracy is no news
@@ -61,13 +62,11 @@ def collapse(case: Case, t: float, squeezing: float, given_grid: bool) -> Ended:
     )
 
 
-def unstable(case: Case, t: float, stable: float) -> Ended:
-    limit = time_text(case, stable).removeprefix("t = ")
-    below = f" below {limit}" * bool(np.isfinite(stable))
+def unstable(case: Case, t: float) -> Ended:
     return Ended(
         "not converged",
         f"evolve.step is too long: the steps go unstable at {time_text(case, t)}. All that came "
-        f"before is kept. Lower it{below}, or leave it out and parsob chooses the steps.",
+        "before is kept. Lower it, or leave it out and parsob chooses the steps.",
     )
 
 
@@ -96,7 +95,8 @@ def warnings(
     def matters(rise: Rise) -> bool:
         return rise.highest > max(_VISIBLE, accuracy) or (short and rise.highest > estimate / 10)
 
-    if matters(walls):
+    # On a growing grid, what reaches the edge has come from a tail that it cannot hold.
+    if matters(walls) and not (all(choice.may_grow) and any(choice.tolerated)):
         when, axes = walls.onset
         found.append(
             f"The cloud reaches the wall of the box along {axes} at {time_text(case, when)}."
@@ -112,13 +112,9 @@ def warnings(
             f"The motion outruns the grid's spacing along {axes} at {time_text(case, when)}: it "
             f"has waves that the grid cannot hold.{followed or advice}"
         )
-    explained = errors.worst < 30 * max(walls.highest, tails.highest)
-    if (
-        short
-        and errors.amplification(t) > _CHAOTIC
-        and (not explained or errors.worst > LOST > 50 * walls.highest)
-    ):
-        lost = next((time for time, difference in errors.history if difference > accuracy), t)
+    models = [each.model for each in case.evolve.protocol.samples]
+    if short and errors.amplification(t) > _CHAOTIC and not all(map(_is_linear, models)):
+        lost = next((time for time, difference, _ in errors.history if difference > accuracy), t)
         found.append(
             f"The motion is chaotic, or unstable: small errors grow exponentially, and from "
             f"{time_text(case, lost)} on the field is not known to evolve.accuracy. What is "
@@ -137,3 +133,9 @@ def warnings(
             f"{case.evolve.accuracy:g}. {cause}"
         )
     return found
+
+
+def _is_linear(model: Model) -> bool:
+    """Then no error can grow."""
+    exchange = any(form.strength for _, form in model.spin_forms)
+    return not (model.pair_coupling.any() or model.energy_densities or model.long_range or exchange)

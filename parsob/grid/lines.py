@@ -119,7 +119,7 @@ class Lines:
             self._scatter(starts, self._near)
 
     def filter(self, starts: np.ndarray, change: Callable[..., None], *arguments: Any) -> None:
-        """Lets `change` act on the spectra of one tile's lines, [mode of the whole period, line]."""
+        """Lets `change` act on one tile's spectra, [mode of the whole period, line]."""
         self._gather(starts, self._near)
         self._forward()
         change(*arguments, self._far)

@@ -19,13 +19,14 @@ from parsob.errors import InputError
 from parsob.mesh import Mesh
 from parsob.runtime.collective import on_root, together
 from parsob.solution import Block, Field, Group
+from parsob.storage.arrays import FileArray
 from parsob.storage.atomic import explained
 from parsob.storage.group_file import open_group_file, write_group_file
+from parsob.storage.result import open_to_read
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from parsob.storage.arrays import FileArray
     from parsob.storage.result import Result
 
 PREFIX = "frames/"
@@ -105,6 +106,38 @@ class _Waiting:
     def read(self, block: Block) -> np.ndarray:
         with together(self.comm), open_group_file(self.path, verify=False) as file:
             return file.arrays["psi"].read(block)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """A frame that a result has taken in. Holding them all would make memory grow with time."""
+
+    path: Path
+    identity: tuple[int, int]
+    name: str
+    mesh: Mesh
+
+    def read(self, block: Block) -> np.ndarray:
+        if not self.path.exists() or _identity(self.path) != self.identity:
+            raise InputError(
+                f"The frames of this state are in {self.path}, which has since been replaced or "
+                "removed. Use parsob.load on the file that holds them now."
+            )
+        with open_to_read(self.path) as file:
+            return FileArray(self.path, file[self.name], self.mesh).read(block)
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    return (status := path.stat()).st_size, status.st_mtime_ns
+
+
+def frames_in(result: Path, groups: Mapping[str, Group[Any]]) -> dict[str, Group[Any]]:
+    """The same frames, read on demand from the result that was just written."""
+    found: dict[str, Group[Any]] = {}
+    for name, group in groups.items():
+        field = _Stored(result, _identity(result), f"{name}/psi", group.fields["psi"].mesh)
+        found[name] = replace(group, fields={"psi": field})
+    return found
 
 
 def frames_of(result: Result) -> Iterator[Group[FileArray]]:
