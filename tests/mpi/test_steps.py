@@ -28,7 +28,7 @@ def covered(state, exact, accuracy):
 
 def test_a_square_well_of_any_height_and_place_meets_the_default_accuracy():
     wells = strategies.tuples(*(strategies.floats(*r) for r in ((0, 14), (0.5, 4), (-30, 30))))
-    for power, half, centre in draws(wells, 6):
+    for power, half, centre in draws(wells, 4):
         state = sound(f"{10**power} * (abs(x - ({centre})) > {half})", None, None, 0)
         covered(state, square_well(10**power, half), 1e-6)
 

@@ -14,8 +14,9 @@ from parsob.mesh import AXIS_NAMES
 _COARSE = {1: 513, 2: 65, 3: 25}  # samples along an axis while the box grows
 _FINE = {1: 4097, 2: 193, 3: 57}  # and in the last box, which gives the basin's outline
 _MOST_WELLS = 8  # that are flooded; each takes some 50 ms in 3D
+_MOST_FAILURES = 3  # bottoms that prove to be no well, as all those along a level channel do
 _MOST_MOVES = 60  # of a cell each: what rolls further is on a slope
-_MOST_DOUBLINGS = 40
+_MOST_DOUBLINGS, _FLAT_DOUBLINGS = 30, 14  # of a box: in all, and while V does not rise in it
 _LEVEL = 1e-3  # of the depth: a rim that gains less in a box twice as large has levelled off
 _SAME_DEPTH = 1.02  # of two wells that differ by less, the one nearer the origin is meant
 
@@ -94,13 +95,17 @@ def horizon(land: Landscape) -> Horizon:
 def basins(land: Landscape, far: Horizon) -> list[Basin]:
     """The deepest first."""
     wells = sorted(land.wells, key=lambda w: abs(w.point - land.origin).sum() + w.size.sum())
-    found = _flooded(land, [*wells, land.wells[0]], far) or _flooded(land, land.hidden_wells(), far)
+    found = _flooded(land, wells, far, [])
+    found = _flooded(land, land.wells[:1], far, found)
+    found = found or _flooded(land, land.hidden_wells(), far, [])
     deepest = max((basin.depth for basin in found), default=0.0)
     return sorted(found, key=lambda basin: basin.depth * _SAME_DEPTH < deepest)
 
 
-def _flooded(land: Landscape, wells: Iterable[Well], far: Horizon) -> list[Basin]:
-    found: list[Basin] = []
+def _flooded(
+    land: Landscape, wells: Iterable[Well], far: Horizon, found: list[Basin]
+) -> list[Basin]:
+    """Adds to those found."""
     tried: list[np.ndarray] = []
 
     def known(well: Well) -> bool:
@@ -115,7 +120,7 @@ def _flooded(land: Landscape, wells: Iterable[Well], far: Horizon) -> list[Basin
         box = _box_to_the_pass(land, bottom, far)
         if box is not None and (basin := _outline(land, bottom, box)):
             found = [b for b in found if not basin.covers(b.bottom.point[:, None]).item()] + [basin]
-        if len(found) >= _MOST_WELLS or len(tried) >= 3 * _MOST_WELLS:
+        if len(found) >= _MOST_WELLS or len(tried) - len(found) >= _MOST_FAILURES:
             break
     return found
 
@@ -212,6 +217,8 @@ def _box_to_the_pass(land: Landscape, bottom: Well, far: Horizon) -> np.ndarray 
             return box if depth > 0 else None
         # Ripples on a wide well are crossed with patience, if V is known to fall in the end.
         ripple = flood.beyond < flood.level - flood.doubt - 0.1 * depth
+        if kept is None and since > _FLAT_DOUBLINGS:
+            return None
         if kept is not None and since >= (6 if ripple and far.level < bottom.depth else 2):
             return hull(kept, clipped(around(bottom.point, np.ptp(kept, axis=1) * 0.6), box))
         # A face that the water is about to reach moves along with the one that it has reached.

@@ -14,6 +14,7 @@ from parsob.runtime.collective import together
 
 _INSIDE = 2**17  # at most: points of the line along which V is read before the face
 _OUTSIDE = 600  # and beyond it
+_OBLIQUE, _THINNING = 0.1, 20  # the least slope of a valley that is followed; at every 20th point
 TOUCHING = 1e-5  # of s: a face that adds more to the error of mu is worth a warning
 _SAME_LEVEL = 0.05  # of V's range, or of mu if less: a V that comes back this close is a lattice
 _LEANING = 0.5  # of the least kinetic pressure for its width: a gas that presses less holds itself
@@ -112,10 +113,13 @@ class _View:
         self.mass, self.warmth = model.mass[c], temperature(model, c)
         potential, mu = model.potentials[c], state.chemical_potential[c]
         near = np.geomspace(axis.spacing / 8, 8 * axis.length, _OUTSIDE)
-        self.distance = np.append(near, 1e3 * axis.length)  # even a flooded trap ends somewhere
+        self.distance = np.append(near, 1e6 * axis.length)  # even a flooded trap ends somewhere
         inside, outside = _line(state, potential, a, side, point, self.distance)
         self.inside, self.outside = inside - mu, outside - mu
         self.far = self.outside[:-1][near > axis.length].min()
+        self.valley = np.fmin(
+            _valley(state, potential, a, side, point, near) - mu, self.outside[:-1]
+        )
         self.excess, self.self_bound = float(-self.far), False
         room = side * (potential.extent[a][side > 0] - axis.ends[side > 0])
         self.ends_table = bool(room < 1.5 * axis.spacing and not potential.on_grid)
@@ -134,8 +138,10 @@ class _View:
             # In a guide, mu also holds the zero-point energy across it.
             self.self_bound = True
             lift = max(0.7 / (2 * self.mass * variance) - bottom, 0)
-            if self.far < bottom + lift:  # else V holds it anyway
-                self.inside, self.outside = self.inside + lift, self.outside + lift
+            if self.valley[-1] < bottom + lift:  # else V holds it anyway
+                self.inside = np.full(self.inside.shape, bottom + lift)  # along the guide
+                self.outside += lift
+                self.valley += lift
                 self.far += lift
 
     def role(self, valley: np.ndarray) -> str:
@@ -174,7 +180,7 @@ class _View:
         axis, mass, h = self.axis, self.mass, self.axis.spacing
         # Moved outwards, the face would feel a pressure that falls as the tail does.
         steps = np.diff(self.distance, prepend=0)[:-1]
-        outside = np.clip(self.outside[:-1], -1e30, 1e30)
+        outside = np.clip(np.minimum(self.outside[:-1], self.valley), -1e30, 1e30)
         folds = 2 * np.cumsum(np.sqrt(2 * mass * np.maximum(outside, 0)) * steps)
         if self.warmth:
             folds = np.maximum(outside - outside[0], 0) / self.warmth
@@ -187,6 +193,38 @@ class _View:
             2 * dwell + 1 / (abs(self.inside[0]) + 2 * slowest**2 / mass)
         )
         return reach, (1.5 if axis.walled else 2.5) * (1 + min(response, 50))
+
+
+def _valley(
+    state: Iterate,
+    potential: Potential,
+    a: int,
+    side: int,
+    point: tuple[int, ...],
+    away: np.ndarray,
+) -> np.ndarray:
+    """V beyond the face along a valley that meets it obliquely; infinite if none does."""
+    axes, none = state.grid.axes, np.full(away.shape, np.inf)
+    if len(axes) == 1 or potential.on_grid or np.isfinite(potential.extent).any():
+        return none
+    spacing, unit = np.array([axis.spacing for axis in axes]), np.eye(len(axes), dtype=int)
+    near = [axis.coordinates(i + np.arange(-1.0, 2)) for axis, i in zip(axes, point, strict=True)]
+    slopes = np.array(np.gradient(np.array(potential(near)), *spacing))
+    bend = np.array([slopes[(..., *(1 + e))] - slopes[(..., *(1 - e))] for e in unit])
+    bend = bend / spacing[:, None] / (2 - unit)
+    across = np.arange(len(axes)) != a
+    stiffness = bend[np.ix_(across, across)]
+    if not np.isfinite(bend).all() or np.linalg.eigvalsh(stiffness)[0] <= 0:
+        return none
+    way = np.ones(len(axes))
+    way[across] = -np.linalg.solve(stiffness, bend[across, a])
+    if not _OBLIQUE < abs(way[across]).max() < 1 / _OBLIQUE:
+        return none
+    start, some = np.array([x[1] for x in near]), np.append(away[:-1:_THINNING], away[-1])
+    values = [
+        potential(list((start + side * (d + spacing[a]) * way)[:, None])).item() for d in some
+    ]
+    return np.interp(away, some, values)
 
 
 def _line(
