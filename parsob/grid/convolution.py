@@ -16,7 +16,7 @@ from mpi4py import MPI
 
 from parsob.grid.fourier import LongLine, pyfftw
 from parsob.grid.owner import Owner
-from parsob.grid.padding import PaddedAxis, stretched
+from parsob.grid.padding import PaddedAxis, has_planes_for, stretched
 from parsob.grid.pencils import Redistribution, pencil
 from parsob.runtime.blocks import shape_of
 from parsob.runtime.collective import together
@@ -146,11 +146,6 @@ class Convolution(Owner):
         for k in reversed(range(len(self._rolls))):
             self._rolls[k].backward(self._moves[k].place(held[k]))
             self._moves[k].backward(held[k])
-
-
-def has_planes_for(axes: Sequence[PaddedAxis], ranks: int) -> bool:
-    """With fewer than two planes a rank, the shares would be too unequal."""
-    return 2 * ranks <= axes[-1].padded // 2 + 1 or ranks == 1
 
 
 class _Move(Owner):

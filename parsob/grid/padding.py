@@ -46,6 +46,27 @@ def stretched(axes: Sequence[PaddedAxis], spacings: Sequence[float]) -> tuple[Pa
     return tuple(replace(axis, spacing=h) for axis, h in zip(axes, spacings, strict=True))
 
 
+def has_planes_for(axes: Sequence[PaddedAxis], ranks: int) -> bool:
+    """With fewer than two planes a rank, the shares would be too unequal."""
+    return 2 * ranks <= axes[-1].padded // 2 + 1 or ranks == 1
+
+
+def convolution_bytes(
+    axes: Sequence[PaddedAxis], layout: Sequence[int], even: Sequence[bool]
+) -> float:
+    """For each point of the grid, with a kernel that is even along these axes."""
+    growth, ranks = [axis.padded / axis.size for axis in axes], math.prod(layout)
+    if len(axes) == 1:
+        return growth[0] * (32 + 48 * (ranks > 1))
+    spectrum = 8 * growth[-1]  # half the modes of the last axis, as complex numbers
+    kernel, moved = 4 * math.prod(growth), 8 * (layout[-1] > 1) + spectrum * (ranks > 1)
+    if len(axes) == 3 and has_planes_for(axes, ranks):
+        kernel /= 2 ** sum(even[:2])
+    elif len(axes) == 3:
+        moved += 2 * spectrum * growth[1]
+    return spectrum + moved + kernel
+
+
 def _is_fast(length: int) -> bool:
     """For FFTW: a power of two, times a small odd number."""
     return length % 4 == 0 and length // (length & -length) in (

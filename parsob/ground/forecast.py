@@ -11,12 +11,15 @@ import numpy as np
 from parsob.case.spec import Case
 from parsob.grid.axis import axes_of, unknowns
 from parsob.grid.layout import layout
+from parsob.grid.padding import convolution_bytes, padded_axes
 from parsob.ground.autogrid.first_grid import first_mesh, is_automatic
 from parsob.ground.window import has_windows, window
 from parsob.mesh import Mesh
 from parsob.model.estimates import cloud_energies, histogram
+from parsob.model.upright import dipoles
 
 _INTERPRETER = 90e6  # bytes of Python with its libraries loaded
+_LONG_RANGE = 48  # bytes a point: three arrays, and the state that waits while its twin relaxes
 _AXIS_TABLES = 600  # bytes for each point along an axis, which matter only in 1D
 
 
@@ -61,11 +64,17 @@ def working_bytes(case: Case, mesh: Mesh, ranks: int, share: float = 1.0) -> flo
         each += (
             41 * fields * dimension * 2**dimension * (1.5 if case.solver.method == "paper" else 1)
         )
+    if (term := dipoles(case.model)) is not None:
+        even = [term.kernel.is_even(a) for a in range(dimension)]
+        each += _LONG_RANGE * case.model.components
+        each += convolution_bytes(padded_axes(axes_of(mesh)), layout(sizes, ranks), even)
     return math.prod(block) * each + _AXIS_TABLES * sum(block)
 
 
 def _window_share(case: Case, mesh: Mesh) -> float:
     axes = axes_of(mesh)
+    if case.model.long_range is not None:  # whose last convolution takes the whole grid
+        return 1.0
     if not (case.solver.own_start and has_windows(case)) or unknowns(axes) < 1e5:
         return 1.0
     # A few lines of the grid's own points, as an array can give no others.

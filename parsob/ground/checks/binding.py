@@ -14,6 +14,9 @@ from parsob.observables.moments import moments
 from parsob.runtime.collective import on_root
 
 Failure = tuple[str, str]  # a status and its reason
+# Σ m h² times the kinetic energy that a second-order stencil misses: (h / width)⁴ / 32 for each
+# axis of a Gaussian. Collapsed dipolar gases have 0.3 to 1.1.
+_THREAD = 0.12
 
 
 def is_spike(state: Iterate) -> bool:
@@ -25,7 +28,11 @@ def is_spike(state: Iterate) -> bool:
     shape, spacings = moments(state), np.array([axis.spacing for axis in state.grid.axes])
     in_one_cell = shape.peak / measure.norm > 0.58 ** len(spacings)
     in_one_layer = np.any(shape.variance < (0.55 * spacings) ** 2, axis=1)
-    return bool(np.any((in_one_cell | in_one_layer) & (attraction > measure.kinetic)))
+    in_threads = np.zeros_like(in_one_cell)
+    if state.energy.model.long_range is not None:  # which ends in several, or in oblique ones
+        missed = spacings**2 @ state.energy.stencil_errors(state.u, 2)
+        in_threads = state.energy.mass * missed > _THREAD
+    return bool(np.any((in_one_cell | in_one_layer | in_threads) & (attraction > measure.kinetic)))
 
 
 def collapse(state: Iterate) -> Failure | None:
