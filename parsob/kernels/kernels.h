@@ -64,7 +64,7 @@ typedef struct {
     const double *const *potential;
     const double *mass, *pairs;
     const double *first, *second; /* [3][MAX_REACH + 1]: d/dx, and minus half its square */
-    const double *assembled;      /* if set, the kinetic operator's product, made by a matrix */
+    const double *assembled;      /* if set, the kinetic operator's product, made beforehand */
     int64_t drift_terms, drifts;
     const Drift *drift;
     const double *x, *y, *z; /* the block's coordinates along the three axes */
@@ -98,6 +98,7 @@ void sobolev_weight(const Model *e, const double *mu, const double *floor, const
                     const double *bias, double *weight);
 void lift_bounds(const Model *e, const double *mu, const double *margin, const double *u,
                  const double *r, const double *x, const double *y, double *ranges);
+void cell_kinetic(const int64_t *sizes, const double *coupling, const double *u, double *out);
 void dots(int64_t components, int64_t n, const double *x, const double *y, double *sums);
 void update(int64_t components, int64_t n, double *out, const double *a, const double *x,
             const double *b, const double *y);

@@ -47,6 +47,7 @@ static PyObject *call(void (*kernel)(Argument *), const char *kinds, PyObject *c
     X(local_change, "ppppp", P(0), P(1), P(2), P(3), P(4))                                     \
     X(sobolev_weight, "pppppp", P(0), P(1), P(2), P(3), P(4), P(5))                            \
     X(lift_bounds, "pppppppp", P(0), P(1), P(2), P(3), P(4), P(5), P(6), P(7))                 \
+    X(cell_kinetic, "pppp", P(0), P(1), P(2), P(3))                                            \
     X(dots, "iippp", N(0), N(1), P(2), P(3), P(4))                                             \
     X(update, "iippppp", N(0), N(1), P(2), P(3), P(4), P(5), P(6))                             \
     X(transfer, "pippi", P(0), N(1), P(2), P(3), N(4))                                         \

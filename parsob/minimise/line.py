@@ -14,6 +14,9 @@ _LADDER = 2.0 ** (np.arange(-24, 121) / 3)
 _FINE = np.linspace(0, 1, 17)
 _NEAR = np.array([0.95, 1.0, 1.05])
 _HALVINGS = 40
+# Steepest descent with exactly the best steps locks into a zigzag. Steps this much shorter gain
+# 99.96% as much, and need a quarter as many: the paper's counts.
+_SHORT = 0.98
 _STRAIGHT = 0.02  # a bend of this share of the step changes its gain by little
 _MEASURABLE = 1e-13  # of s: a smaller gain drowns in a difference of energies, and is quadratic
 
@@ -59,14 +62,14 @@ class Line:
     def best(self, widest: float, *, euler: bool = False) -> Move:
         """The first minimum within an angle of about `widest`; t may have either sign.
 
-        The paper's `euler` step is the best one along the tangent, before normalising.
+        The paper's `euler` step is nearly the best one along the tangent, before normalising.
         """
         reach = float(np.sqrt(np.max(self._square / self._norm)))
         if not 0 < reach < np.inf:
             return Move(np.ones(len(self._norm)), np.zeros(len(self._norm)), 0.0, 0.0)
         t = self._first_minimum(widest / reach)
         if euler:
-            t = min(t, self._along_tangent(widest / reach), key=abs)
+            t = _SHORT * min(t, self._along_tangent(widest / reach), key=abs)
         sigma, factors = self._densities(t)
         change = float(self._change(t, sigma, factors)[0])
         if self._state.energy.local is not None:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
+
 import numpy as np
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
 from parsob.grid.traffic import agree_on_convergence
 from parsob.kernels import native
+from parsob.minimise.cosines import CosineInverse
 from parsob.minimise.iterate import Iterate
-from parsob.minimise.multigrid import Multigrid
-from parsob.minimise.options import default_options
+from parsob.minimise.multigrid import Multigrid, shell
 
 FLOOR = 0.05  # of the weight, relative to s
-_KRYLOV_VECTORS, _GAMG_VECTORS = 45, 200  # the room that the paper's M takes, on each W
+_KRYLOV_VECTORS = 5  # the room that the solve for the paper's M takes
 
 
 class Metric(Owner):
@@ -72,26 +74,29 @@ class AdaptedMetric(Metric):
 
 
 class PaperMetric(Metric):
-    """M = (I + W*W)^-1, solved by conjugate gradients with multigrid."""
+    """M = (I + W*W)^-1, solved by conjugate gradients. No step depends on the factor 2 it has."""
 
     def __init__(self, state: Iterate, prefix: str) -> None:
         super().__init__(state, prefix)
+        grid, kinetic = state.grid, state.energy.paper
         self.ksp.setType(PETSc.KSP.Type.CG)
+        self.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         self.ksp.setTolerances(rtol=1e-4)
-        # Successive steps solve nearly the same systems.
-        defaults = {"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "1,20"}
-        if (kinetic := state.energy.paper) is None:
+        if kinetic is None or len(grid.axes) == 1:  # where the paper's W is the plain gradient
             multigrid = self._use_multigrid()
-            multigrid.weight.set(0.5)  # half of I + W*W; no step depends on that factor
+            multigrid.weight.set(0.5)
             multigrid.spread_weight()
-        else:
-            # Geometric coarse grids miss this W's checkerboard modes; algebraic ones find them.
-            operator = self.keep(kinetic.gradient.transposeMatMult(kinetic.gradient))
-            operator.shift(1.0)
-            self.ksp.setOperators(operator)
-            defaults.update(pc_type="gamg", pc_gamg_threshold="0.01", mg_levels_ksp_max_it="1")
-        with default_options(prefix + "sobolev_", **defaults):
-            self.ksp.setFromOptions()
-            agree_on_convergence(state.grid.comm, self.ksp)
-            state.grid.require_room(_KRYLOV_VECTORS if kinetic is None else _GAMG_VECTORS)
-            self.ksp.setUp()
+        else:  # PETSc gets the methods alone, or it would call their owners' `destroy`
+            self.ksp.setOperators(self.keep(shell(SimpleNamespace(mult=kinetic.mult), grid, grid)))
+            pc = self.keep(self.ksp.getPC())
+            pc.setType(PETSc.PC.Type.PYTHON)
+            pc.setPythonContext(SimpleNamespace(apply=self.keep(CosineInverse(grid)).apply))
+        self.ksp.setFromOptions()
+        agree_on_convergence(grid.comm, self.ksp)
+        grid.require_room(_KRYLOV_VECTORS)
+        self.ksp.setUp()
+
+    def refresh(self) -> None:
+        self.ksp.setInitialGuessNonzero(self.ksp.getType() != PETSc.KSP.Type.PREONLY)
+        super().refresh()  # from the last Mu, since a step moves u by little
+        self.ksp.setInitialGuessNonzero(False)

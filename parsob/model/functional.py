@@ -14,13 +14,13 @@ from parsob.grid.owner import Owner
 from parsob.grid.stencils import first_derivative, half_laplacian
 from parsob.grid.vectors import Components
 from parsob.kernels import native
-from parsob.model.assembled import PaperKinetic
 from parsob.model.constraints import HeldMean
 from parsob.model.drift import drift_table
 from parsob.model.local import LocalTerms
 from parsob.model.long_range import LongRange
 from parsob.model.measure import Measure
 from parsob.model.model import Model
+from parsob.model.paper_kinetic import PaperKinetic
 from parsob.model.sampling import Sampled
 from parsob.model.spin_forms import SpinForms
 from parsob.runtime.collective import together

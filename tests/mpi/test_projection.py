@@ -92,8 +92,8 @@ def test_a_step_of_the_papers_method_is_its_formula_at_the_optimal_length(points
         assert along < 0
         assert_close(plane @ [keep, along] - u, (after - before).ravel(), 1e-6)
         assert reference.energy(after) < reference.energy(before)
-        # The length is the best one along the tangent, before u is normalised again.
-        steps = along / keep * np.array([0.98, 1, 1.02])
+        # The length is 98% of the best one along the tangent, before u is normalised again.
+        steps = along / keep / 0.98 * np.array([0.99, 1, 1.01])
         short, chosen, long = (
             reference.energy((plane @ [1, t]).reshape(before.shape)) for t in steps
         )
