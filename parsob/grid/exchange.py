@@ -120,6 +120,7 @@ class Halo(Owner):
                     source=source.astype(np.int64),
                     sign=sign,
                     direct=direct.astype(float),
+                    first_scale=1.0,
                 )
             )
         self._exchange = self.keep(Exchange(grid, boxes)) if grid.ranks > 1 else None

@@ -1,6 +1,7 @@
 /* The energy's gradient, its Hessian, and its change along a line, each in one pass. */
 #include "spin.h"
 #include "terms.h"
+#include "tiles.h"
 
 /* Then one sum for each drift term; two for each local term, its part of mu and of E; and one for
  * each of a spinor's forms. */
@@ -27,47 +28,94 @@ INLINE void measure_local(double *restrict w, double *s, const Model *e, Row *rh
 }
 
 /* r = H u - mu u, if r is given. sums[c] gains <u, u>, <u, r>, <r, r>, and each term's share. */
+INLINE void gradient_piece(const Model *e, const double *mu, const double *u, double *r,
+                           double *sums, int64_t columns, Piece p)
+{
+    int64_t n = points(e->block);
+    Row rho[e->components], coupled[e->parts], w, unwanted;
+    densities(rho, e, u, p, e->energies);
+    if (e->forms)
+        spin_gradient(coupled, e, u, p, sums + columns);
+    for (int64_t c = 0; c < e->components; c++) {
+        double *s = sums + c * columns, level = mu[c];
+        const double *v = e->potential[c] + p.at;
+        pair_field(w, e, rho, c, p);
+        s[PAIRS] += dot(w, rho[c], p.m);
+        if (e->energies)
+            measure_local(w, s + OTHERS + e->drift_terms, e, rho, c, p.m);
+        if (e->far_field) {
+            s[LONG_RANGE] += dot(e->far_field + c * n + p.at, rho[c], p.m);
+            add(w, e->far_field + c * n + p.at, p.m);
+        }
+        for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
+            const double *uf = u + f * n + p.at, *t = linear(e, f, p);
+            double *rf = r ? r + f * n + p.at : unwanted;
+            double norm = 0, potential = 0, overlap = 0, square = 0;
+            s[KINETIC] += dot(uf, t, p.m);
+            if (e->forms) {
+                add(coupled[f], t, p.m);
+                t = coupled[f];
+            }
+            SUMS(k, p.m, norm, potential, overlap, square) {
+                double value = uf[k], residual = t[k] + (w[k] + (v[k] - level)) * value;
+                rf[k] = residual;
+                norm += value * value;
+                potential += v[k] * (value * value);
+                overlap += value * residual;
+                square += residual * residual;
+            }
+            s[NORM] += norm, s[POTENTIAL] += potential, s[OVERLAP] += overlap, s[SQUARE] += square;
+        }
+    }
+}
+
 KERNEL void gradient(const Model *e, const double *mu, const double *u, double *r, double *sums)
 {
-    int64_t n = points(e->block), columns = OTHERS + e->drift_terms + 2 * e->local_terms;
-    Row rho[e->components], coupled[e->parts], w, t, turned;
-    EACH_PIECE(e->block, p) {
-        densities(rho, e, u, p, e->energies);
-        if (e->forms)
-            spin_gradient(coupled, e, u, p, sums + columns);
-        for (int64_t c = 0; c < e->components; c++) {
-            double *s = sums + c * columns, level = mu[c];
-            const double *v = e->potential[c] + p.at;
-            pair_field(w, e, rho, c, p.m);
-            s[PAIRS] += dot(w, rho[c], p.m);
-            s[POTENTIAL] += dot(v, rho[c], p.m);
-            EACH(k, p.m) w[k] += v[k] - level;
-            if (e->energies)
-                measure_local(w, s + OTHERS + e->drift_terms, e, rho, c, p.m);
-            if (e->far_field) {
-                s[LONG_RANGE] += dot(e->far_field + c * n + p.at, rho[c], p.m);
-                add(w, e->far_field + c * n + p.at, p.m);
+    int64_t columns = OTHERS + e->drift_terms + 2 * e->local_terms;
+    EACH_TILE(e->block, t) {
+        linear_terms(e, u, t, sums + OTHERS, columns);
+        EACH_PIECE_OF(e->block, t, p)
+            gradient_piece(e, mu, u, r, sums, columns, p);
+    }
+    for (double *s = sums; s < sums + e->components * columns; s += columns)
+        for (int64_t term = 0; term < e->drift_terms; term++)
+            s[KINETIC] -= s[OTHERS + term];
+}
+
+INLINE void hessian_piece(const Model *e, const double *mu, const double *u, const double *h,
+                          double *y, int64_t frozen, double *sums, Piece p)
+{
+    int64_t n = points(e->block), nc = e->components;
+    double twice = frozen ? 0 : 2;
+    Row rho[nc], cross[nc], coupled[e->parts], w, response;
+    if (e->forms)
+        spin_hessian(coupled, e, u, h, p, twice);
+    densities(rho, e, u, p, e->responses);
+    for (int64_t c = 0; c < nc; c++)
+        product(cross[c], e, u, h, c, p);
+    for (int64_t c = 0; c < nc; c++) {
+        multiplier(w, e, rho, c, p, mu[c]);
+        pair_field(response, e, cross, c, p);
+        for (int64_t d = 0; d < nc && e->responses; d++) {
+            const double *slope = stiffness(e, c, d);
+            EACH(k, p.m) response[k] += slope[k] * cross[d][k];
+        }
+        if (e->far_response && !frozen)
+            add(response, e->far_response + c * n + p.at, p.m);
+        for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
+            const double *uf = u + f * n + p.at, *hf = h + f * n + p.at, *t = linear(e, f, p);
+            double *yf = y + f * n + p.at, overlap = 0, curvature = 0;
+            if (e->forms) {
+                add(coupled[f], t, p.m);
+                t = coupled[f];
             }
-            for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
-                const double *uf = u + f * n + p.at;
-                kinetic(t, e, u, f, p);
-                s[NORM] += dot(uf, uf, p.m);
-                s[KINETIC] += dot(uf, t, p.m);
-                for (int64_t term = 0; term < e->drift_terms; term++) {
-                    memset(turned, 0, p.m * sizeof *turned);
-                    add_drift(turned, e, u, f, p, term);
-                    s[OTHERS + term] += dot(uf, turned, p.m);
-                    add(t, turned, p.m);
-                }
-                if (e->forms)
-                    add(t, coupled[f], p.m);
-                if (r) {
-                    double *rf = r + f * n + p.at;
-                    EACH(k, p.m) rf[k] = t[k] + w[k] * uf[k];
-                    s[OVERLAP] += dot(uf, rf, p.m);
-                    s[SQUARE] += dot(rf, rf, p.m);
-                }
+            SUMS(k, p.m, overlap, curvature) {
+                double change = t[k] + w[k] * hf[k] + twice * response[k] * uf[k];
+                overlap += uf[k] * change;
+                curvature += hf[k] * change;
+                yf[k] = change;
             }
+            sums[2 * c] += overlap, sums[2 * c + 1] += curvature;
         }
     }
 }
@@ -77,35 +125,10 @@ KERNEL void gradient(const Model *e, const double *mu, const double *u, double *
 KERNEL void hessian(const Model *e, const double *mu, const double *u, const double *h, double *y,
                     int64_t frozen, double *sums)
 {
-    int64_t n = points(e->block), nc = e->components;
-    double twice = frozen ? 0 : 2;
-    Row rho[nc], cross[nc], coupled[e->parts], w, response, t;
-    EACH_PIECE(e->block, p) {
-        if (e->forms)
-            spin_hessian(coupled, e, u, h, p, twice);
-        densities(rho, e, u, p, e->responses);
-        for (int64_t c = 0; c < nc; c++)
-            product(cross[c], e, u, h, c, p);
-        for (int64_t c = 0; c < nc; c++) {
-            multiplier(w, e, rho, c, p, mu[c]);
-            pair_field(response, e, cross, c, p.m);
-            for (int64_t d = 0; d < nc && e->responses; d++) {
-                const double *slope = stiffness(e, c, d);
-                EACH(k, p.m) response[k] += slope[k] * cross[d][k];
-            }
-            if (e->far_response && !frozen)
-                add(response, e->far_response + c * n + p.at, p.m);
-            for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
-                const double *uf = u + f * n + p.at, *hf = h + f * n + p.at;
-                double *yf = y + f * n + p.at;
-                linear(t, e, h, f, p);
-                if (e->forms)
-                    add(t, coupled[f], p.m);
-                EACH(k, p.m) yf[k] = t[k] + w[k] * hf[k] + twice * response[k] * uf[k];
-                sums[2 * c] += dot(uf, yf, p.m);
-                sums[2 * c + 1] += dot(hf, yf, p.m);
-            }
-        }
+    EACH_TILE(e->block, t) {
+        linear_terms(e, h, t, 0, 0);
+        EACH_PIECE_OF(e->block, t, p)
+            hessian_piece(e, mu, u, h, y, frozen, sums, p);
     }
 }
 
@@ -126,43 +149,57 @@ INLINE void add_symmetric(double *matrix, int64_t size, int64_t a, int64_t b, do
     matrix[b * size + a] += a == b ? 0 : value;
 }
 
+INLINE void line_piece(const Model *e, const double *mu, const double *u, const double *r,
+                       const double *h, double *sums, double *grams, Piece p)
+{
+    int64_t n = points(e->block), nc = e->components, size = 3 * nc;
+    int64_t expanded = !e->responses ? 0 : e->smooth ? size : 2 * nc;
+    Row rows[size], w, unfolded;
+    line_rows(rows, e, u, h, p, e->responses);
+    if (e->forms)
+        sums[1] += spin_line(e, u, h, p, grams);
+    for (int64_t c = 0; c < nc; c++) {
+        double *s = sums + 4 * c;
+        multiplier(w, e, rows, c, p, mu[c]);
+        for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
+            const double *uf = u + f * n + p.at, *hf = h + f * n + p.at, *rf = r + f * n + p.at;
+            const double *t = linear(e, f, p);
+            double slope = 0, curvature = 0, overlap = 0, square = 0;
+            SUMS(k, p.m, slope, curvature, overlap, square) {
+                slope += hf[k] * rf[k];
+                curvature += hf[k] * (t[k] + w[k] * hf[k]);
+                overlap += hf[k] * uf[k];
+                square += hf[k] * hf[k];
+            }
+            s[0] += slope, s[1] += curvature, s[2] += overlap, s[3] += square;
+        }
+    }
+    for (int64_t a = 0, c = 0; a < size; a++, c = c + 1 < nc ? c + 1 : 0) {
+        const double *first = e->unfolding ? memcpy(unfolded, rows[a], sizeof unfolded) : rows[a];
+        unfold(unfolded, e, p);
+        for (int64_t b = a, d = c; b < size; b++, d = d + 1 < nc ? d + 1 : 0) {
+            double g = e->pairs[c * nc + d];
+            if (g != 0)
+                add_symmetric(grams, size, a, b, g * dot(first, rows[b], p.m));
+            if (b < expanded) {
+                const double *slope = stiffness(e, c, d);
+                EACH(k, p.m) w[k] = slope[k] * rows[a][k];
+                add_symmetric(grams + size * size, size, a, b, dot(w, rows[b], p.m));
+            }
+        }
+    }
+}
+
 /* What fixes the energy along u + t h. sums[c] gains <h, r>, <h, (H - mu) h>, <u, h> and <h, h>.
  * Two matrices gain the products of the line's rows, weighted by the second derivative of the
  * pairs' energy and of the local terms. Where that has a pole at n = 0, |h|^2 is left out. */
 KERNEL void line_sums(const Model *e, const double *mu, const double *u, const double *r,
                       const double *h, double *sums, double *grams)
 {
-    int64_t n = points(e->block), nc = e->components, size = 3 * nc;
-    int64_t expanded = !e->responses ? 0 : e->smooth ? size : 2 * nc;
-    Row rows[size], w, t;
-    EACH_PIECE(e->block, p) {
-        line_rows(rows, e, u, h, p, e->responses);
-        if (e->forms)
-            sums[1] += spin_line(e, u, h, p, grams);
-        for (int64_t c = 0; c < nc; c++) {
-            double *s = sums + 4 * c;
-            multiplier(w, e, rows, c, p, mu[c]);
-            s[1] += dot(w, rows[2 * nc + c], p.m);
-            for (int64_t f = c * e->parts; f < (c + 1) * e->parts; f++) {
-                const double *hf = h + f * n + p.at;
-                linear(t, e, h, f, p);
-                s[0] += dot(hf, r + f * n + p.at, p.m);
-                s[1] += dot(hf, t, p.m);
-                s[2] += dot(hf, u + f * n + p.at, p.m);
-                s[3] += dot(hf, hf, p.m);
-            }
-        }
-        for (int64_t a = 0, c = 0; a < size; a++, c = c + 1 < nc ? c + 1 : 0)
-            for (int64_t b = a, d = c; b < size; b++, d = d + 1 < nc ? d + 1 : 0) {
-                double g = e->pairs[c * nc + d];
-                if (g != 0)
-                    add_symmetric(grams, size, a, b, g * dot(rows[a], rows[b], p.m));
-                if (b < expanded) {
-                    const double *slope = stiffness(e, c, d);
-                    EACH(k, p.m) t[k] = slope[k] * rows[a][k];
-                    add_symmetric(grams + size * size, size, a, b, dot(t, rows[b], p.m));
-                }
-            }
+    EACH_TILE(e->block, t) {
+        linear_terms(e, h, t, 0, 0);
+        EACH_PIECE_OF(e->block, t, p)
+            line_piece(e, mu, u, r, h, sums, grams, p);
     }
 }
 
@@ -172,7 +209,7 @@ KERNEL void local_change(const Model *e, const double *u, const double *h, const
 {
     int64_t nc = e->components;
     Row rows[3 * nc], change, excess;
-    EACH_PIECE(e->block, p) {
+    EACH_TILE(e->block, tile) EACH_PIECE_OF(e->block, tile, p) {
         line_rows(rows, e, u, h, p, e->energies);
         memset(excess, 0, sizeof excess);
         for (int64_t c = 0; c < nc; c++) {
@@ -200,7 +237,7 @@ KERNEL void local_change(const Model *e, const double *u, const double *h, const
 /* out[c] = Re(conj(x) y) of each component, on the whole block. */
 KERNEL void products(const Model *e, const double *x, const double *y, double *out)
 {
-    EACH_PIECE(e->block, p)
+    EACH_TILE(e->block, t) EACH_PIECE_OF(e->block, t, p)
         for (int64_t c = 0; c < e->components; c++)
             product(out + c * points(e->block) + p.at, e, x, y, c, p);
 }
@@ -211,18 +248,20 @@ KERNEL void sobolev_weight(const Model *e, const double *mu, const double *floor
                            const double *bias, double *weight)
 {
     int64_t n = points(e->block);
-    Row rho[e->components], w;
-    EACH_PIECE(e->block, p) {
+    Row rho[e->components], w, own;
+    EACH_TILE(e->block, t) EACH_PIECE_OF(e->block, t, p) {
         densities(rho, e, u, p, e->responses);
         for (int64_t c = 0; c < e->components; c++) {
             double g = e->pairs[c * e->components + c], *a = weight + c * e->parts * n + p.at;
             multiplier(w, e, rho, c, p, mu[c]);
+            memcpy(own, rho[c], p.m * sizeof *own);
+            unfold(own, e, p);
             if (e->responses) {
                 const double *slope = stiffness(e, c, c);
                 EACH(k, p.m) w[k] += *bias * slope[k] * rho[c][k];
             }
             EACH(k, p.m) {
-                double diagonal = w[k] + *bias * g * rho[c][k];
+                double diagonal = w[k] + *bias * g * own[k];
                 a[k] = e->mass[c] * ((diagonal > 0 ? diagonal : 0) + floor[c]);
             }
             for (int64_t f = 1; f < e->parts; f++)
@@ -246,7 +285,7 @@ KERNEL void lift_bounds(const Model *e, const double *mu, const double *margin, 
                         const double *r, const double *x, const double *y, double *ranges)
 {
     Row rho[e->components], w;
-    EACH_PIECE(e->block, p) {
+    EACH_TILE(e->block, t) EACH_PIECE_OF(e->block, t, p) {
         densities(rho, e, u, p, e->responses);
         for (int64_t c = 0; c < e->components; c++) {
             int64_t at = c * points(e->block) + p.at;

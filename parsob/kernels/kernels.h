@@ -12,6 +12,7 @@ typedef struct {
     const int64_t *source;    /* for index - reach: an own plane if below n, else ghost plane + n */
     const double *sign;       /* the factor of a reflection: -1 or 0 at a wall */
     const double *direct;     /* 0 where reflected, else 1 */
+    double first_scale;       /* of the first point's unknown: 1, but on a mirror's plane */
     const double *ghost;      /* shaped like the block, with `planes` in place of n */
 } Axis;
 
@@ -74,6 +75,8 @@ typedef struct {
     int64_t forms;
     const Form *form;
     const Entry *entry;
+    const double *unfolding; /* with mirrors, density / u^2 in the first plane and in the rest */
+    double *scratch;         /* a tile for each field, and two more */
 } Model;
 
 typedef struct Level {

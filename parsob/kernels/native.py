@@ -17,7 +17,7 @@ except ImportError as error:
         "parsob's kernels are not built for this Python: run scripts/setup"
     ) from error
 
-MAX_REACH, PIECE = 12, 256
+MAX_REACH, PIECE, TILE = 12, 256, 8192
 
 
 def _address(value: Any) -> int | None:
@@ -50,7 +50,12 @@ def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
 
 
 class Axis(Structure):
-    _fields_ = _members(c_int64, "n reach planes") + _members(c_void_p, "source sign direct ghost")
+    _fields_ = [
+        *_members(c_int64, "n reach planes"),
+        *_members(c_void_p, "source sign direct"),
+        ("first_scale", c_double),
+        ("ghost", c_void_p),
+    ]
 
 
 class Block(Structure):
@@ -89,7 +94,7 @@ class Model(Structure):
         *_members(c_int64, "local_terms smooth"),
         *_members(c_void_p, "energies responses far_field far_response"),
         ("forms", c_int64),
-        *_members(c_void_p, "form entry"),
+        *_members(c_void_p, "form entry unfolding scratch"),
     ]
 
 

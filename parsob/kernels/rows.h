@@ -16,6 +16,8 @@
 #endif
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(k, m) _Pragma("omp simd") for (int64_t k = 0; k < (m); k++)
+#define PRAGMA(...) _Pragma(#__VA_ARGS__)
+#define SUMS(k, m, ...) PRAGMA(omp simd reduction(+ : __VA_ARGS__)) for (int64_t k = 0; k < (m); k++)
 
 enum { PIECE = 256, MAX_REACH = 12, MAX_TAPS = 6 * MAX_REACH + 2 };
 
@@ -24,6 +26,7 @@ typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
 
 typedef struct {
     int64_t i, j, k, m, at; /* first point, length, offset within one field */
+    int64_t tiled;          /* and within its tile, if it has one */
 } Piece;
 
 typedef double Row[PIECE];

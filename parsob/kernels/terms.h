@@ -27,57 +27,6 @@ INLINE void differences(Taps *t, const Block *b, const double *x, int64_t f, Pie
     }
 }
 
-/* out = -Laplacian x / 2m for field f. */
-KERNEL static void kinetic(double *out, const Model *e, const double *x, int64_t f, Piece p)
-{
-    const Block *b = e->block;
-    double scale = 1 / e->mass[f / e->parts], centre = 0, padded[PIECE + 2 * MAX_REACH];
-    Taps t;
-    t.count = 0;
-    if (e->assembled) {
-        tap(&t, e->assembled + f * points(b) + p.at, scale);
-    } else {
-        for (int a = 0; a < 3; a++) {
-            const double *c = e->second + a * (MAX_REACH + 1);
-            if (c[0] != 0)
-                differences(&t, b, x, f, p, a, c, scale, 1, padded + MAX_REACH);
-            centre += c[0];
-        }
-        tap(&t, x + f * points(b) + p.at, scale * centre);
-    }
-    combine(out, &t, p.m);
-}
-
-/* out += field f of one drift term applied to x, or of all if `term` is negative. */
-KERNEL static void add_drift(double *restrict out, const Model *e, const double *x, int64_t f,
-                             Piece p, int64_t term)
-{
-    double padded[PIECE + 2 * MAX_REACH];
-    Row slope;
-    Taps t;
-    for (const Drift *d = e->drift; d < e->drift + e->drifts; d++) {
-        if (d->target != f || (term >= 0 && d->term != term))
-            continue;
-        double scale = d->weight * (d->across == 0 ? e->x[p.i] : d->across == 1 ? e->y[p.j] : 1);
-        t.count = 0;
-        differences(&t, e->block, x, d->source, p, d->axis, e->first + d->axis * (MAX_REACH + 1),
-                    scale, -1, padded + MAX_REACH);
-        combine(slope, &t, p.m);
-        if (d->across == 2) {
-            EACH(k, p.m) out[k] += e->z[p.k + k] * slope[k];
-        } else {
-            EACH(k, p.m) out[k] += slope[k];
-        }
-    }
-}
-
-INLINE void linear(double *out, const Model *e, const double *x, int64_t f, Piece p)
-{
-    kinetic(out, e, x, f, p);
-    if (e->drifts)
-        add_drift(out, e, x, f, p, -1);
-}
-
 /* out = Re(conj(x) y) for component c. */
 INLINE void product(double *restrict out, const Model *e, const double *x, const double *y,
                     int64_t c, Piece p)
@@ -102,13 +51,24 @@ INLINE void densities(Row *rho, const Model *e, const double *u, Piece p, const 
         run_program(local, rho[0], p.at, p.m);
 }
 
+/* From the square of the unknowns to a density: they differ on a mirror's plane. */
+INLINE void unfold(double *restrict row, const Model *e, Piece p)
+{
+    if (e->unfolding) {
+        int64_t area = e->block->axis[1].n * e->block->axis[2].n;
+        const double *factor = e->unfolding + p.at - (p.i ? p.i - 1 : 0) * area;
+        EACH(k, p.m) row[k] *= factor[k];
+    }
+}
+
 /* out = the sum over j of pairs[c][j] rows[j]. */
-INLINE void pair_field(double *restrict out, const Model *e, Row *rows, int64_t c, int64_t m)
+INLINE void pair_field(double *restrict out, const Model *e, Row *rows, int64_t c, Piece p)
 {
     const double *g = e->pairs + c * e->components;
-    EACH(k, m) out[k] = g[0] * rows[0][k];
+    EACH(k, p.m) out[k] = g[0] * rows[0][k];
     for (int64_t j = 1; j < e->components; j++)
-        EACH(k, m) out[k] += g[j] * rows[j][k];
+        EACH(k, p.m) out[k] += g[j] * rows[j][k];
+    unfold(out, e, p);
 }
 
 INLINE void add(double *restrict out, const double *x, int64_t m) { EACH(k, m) out[k] += x[k]; }
@@ -123,7 +83,7 @@ INLINE const double *stiffness(const Model *e, int64_t c, int64_t d)
 INLINE void multiplier(double *restrict w, const Model *e, Row *rho, int64_t c, Piece p, double mu)
 {
     const double *v = e->potential[c] + p.at;
-    pair_field(w, e, rho, c, p.m);
+    pair_field(w, e, rho, c, p);
     EACH(k, p.m) w[k] += v[k] - mu;
     if (e->responses)
         add(w, output(e->responses, c), p.m);

@@ -1,14 +1,14 @@
 """A near inverse of I + W*W for the paper's W, whose checkerboard modes defeat multigrid.
 
 Cosines that peak at both ends of an axis diagonalise its differences and its means, if the two end
-points count half. So they invert the operator exactly but for I's weights on the boundary, and
-conjugate gradients need the same few iterations on any grid.
+points count half. That leaves a tridiagonal system along x for each mode. The result is exact but
+for I's weights on some faces, so conjugate gradients need the same few iterations on any grid.
 """
 
 from __future__ import annotations
 
 import math
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from petsc4py import PETSc
@@ -18,6 +18,7 @@ from parsob.grid.owner import Owner
 from parsob.grid.pencils import Redistribution, block_of, pencil_layout
 from parsob.runtime.blocks import shape_of
 from parsob.runtime.collective import together
+from parsob.solution import Block
 
 _DENSE = 512  # points: up to here a matrix product beats a fast transform of awkward length
 
@@ -40,7 +41,7 @@ class CosineInverse(Owner):
         self._shapes = [(grid.fields, *shape_of(each)) for each in blocks]
         with together(comm):
             self._buffers = list(np.empty((2, max(map(math.prod, self._shapes))), np.float32))
-            self._factor = _inverse_symbol(grid, block).astype(np.float32)
+            self._pivots, self._beside = _factorised(grid, block)
             self._cosines = [_cosines(n) if n <= _DENSE else None for n in grid.sizes]
 
     def apply(self, pc: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:
@@ -51,12 +52,20 @@ class CosineInverse(Owner):
             if move is not None:
                 move.forward(values, values := self._spare(shape))
             values = self._transformed(values, a)
-        values *= self._factor
+        self._solve_along_x(values)
         for (a, move), shape in zip(self._stages[::-1], self._shapes[-2::-1], strict=True):
             values = self._transformed(values, a)
             if move is not None:
                 move.backward(values, values := self._spare(shape))
         np.multiply(values, size, out=self._grid.view(z), dtype=float)
+
+    def _solve_along_x(self, values: np.ndarray) -> None:
+        for planes in values if values.size else ():
+            for i in range(1, len(planes)):
+                planes[i] -= self._beside[i - 1] * planes[i - 1]
+            planes *= self._pivots
+            for i in reversed(range(len(planes) - 1)):
+                planes[i] -= self._beside[i] * planes[i + 1]
 
     def _spare(self, shape: tuple[int, ...]) -> np.ndarray:
         self._buffers.reverse()
@@ -64,6 +73,8 @@ class CosineInverse(Owner):
 
     def _transformed(self, values: np.ndarray, a: int) -> np.ndarray:
         """The sums of cos(pi j k / (n - 1)) times the values along an axis: a symmetric map."""
+        if a == 0:
+            return values
         out, cosines, n = self._spare(values.shape), self._cosines[a], values.shape[a + 1]
         if not values.size:
             return out
@@ -84,16 +95,22 @@ def _cosines(n: int) -> np.ndarray:
     return np.cos(np.pi / (n - 1) * np.outer(np.arange(n), np.arange(n))).astype(np.float32)
 
 
-def _inverse_symbol(grid: Grid, block: tuple[slice, ...]) -> np.ndarray:
-    """Of (I + W*W) / 2, and divided by each mode's squared norm."""
+def _factorised(grid: Grid, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """L D L* of (I + W*W) / 2 along x: 1 / D, over each mode's squared norm; and L's entries."""
     slopes, means, norms = [], [], []
-    for axis, part in zip(grid.axes, block, strict=True):
+    for axis, part in zip(grid.axes[1:], block[1:], strict=True):
         mode, cells = np.arange(part.start, part.stop), axis.size - 1
         slopes.append((2 * np.sin(np.pi * mode / (2 * cells)) / axis.spacing) ** 2)
         means.append(np.cos(np.pi * mode / (2 * cells)) ** 2)
         norms.append(np.where(mode % cells, cells / 2, cells))
-    symbol = 1 + sum(
-        reduce(np.multiply.outer, [*means[:a], slope, *means[a + 1 :]])
-        for a, slope in enumerate(slopes)
-    )
-    return 2 / (symbol * reduce(np.multiply.outer, norms))
+    outer = partial(reduce, np.multiply.outer)
+    along = outer(means) / grid.axes[0].spacing ** 2
+    across = sum(outer([*means[:a], slope, *means[a + 1 :]]) for a, slope in enumerate(slopes)) / 4
+    pivots, beside = np.empty((2, *shape_of(block)), np.float32)
+    factor, norm = 0.0, outer(norms)
+    for i in range(len(pivots)):
+        neighbours = 1 + (0 < i < len(pivots) - 1)
+        pivot = 1 + neighbours * (along + across) - factor * (across - along)
+        factor = (across - along) / pivot
+        pivots[i], beside[i] = 2 / (pivot * norm), factor
+    return pivots, beside

@@ -56,6 +56,7 @@ class Energy(Owner):
         widths = [axis.length for axis in grid.axes]
         self.box_energy = sum(math.pi**2 / (2 * w * w) for w in widths) / self.mass
         self._pointers = np.array([part.ctypes.data for part in potential.values], np.uintp)
+        self._scratch = np.empty((grid.fields + 2) * native.TILE)
         self.described = self._linear(self.halo, order, model.drifts)
         self.described.set(pairs=model.pair_coupling)
         self.local = self.long_range = None
@@ -98,6 +99,7 @@ class Energy(Owner):
             pairs=np.zeros((model.components,) * 2),
             first=first,
             second=second,
+            scratch=self._scratch,
         )
         if drifts:
             table = drift_table(drifts.values(), model.wave_functions, self.parts, len(grid.axes))
