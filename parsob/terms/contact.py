@@ -152,9 +152,15 @@ def from_coupling(case: Reading, key: str, value: Any, m1: float, m2: float) -> 
         return reduced(case, key, scales.energy(key, value, volume=3), m1, m2)
     number = scales.energy(key, value, volume=dimension)
     if number and case.transverse and not isinstance(value, str):
+        remedy = "leave that key out, or give gas.scattering_length instead"
+        if any(case.get(f"gas.{k}") for k in ("dipolar", "dipolar_length", "magnetic_moment")):
+            remedy = (
+                "the dipoles need that key and are given as in 3D, so give gas.scattering_length "
+                "instead, which is the 3D g times m / 4π"
+            )
         raise InputError(
             f"{key}: a bare number is already the {dimension}D coupling, so trap.transverse "
-            "would not reduce it; leave that key out, or give gas.scattering_length instead"
+            f"would not reduce it; {remedy}"
         )
     return number
 
