@@ -34,7 +34,7 @@ def ratio(case):
     [{"dipolar": "auto"}, {"magnetic_moment": "9.93 mu_B"}, {"dipolar_length": f"{A_DD} a0"}],
 )
 def test_three_ways_to_one_strength(keys):
-    assert A_DD == pytest.approx(130.8, abs=0.1)
+    assert pytest.approx(130.8, abs=0.1) == A_DD
     assert ratio(dysprosium(**keys)) == pytest.approx(A_DD / 100, rel=1e-7)
     flat = {"frequencies": ["40 Hz"] * 2, "transverse": "2 kHz"}
     assert ratio(dysprosium(flat, **keys)) == pytest.approx(A_DD / 100, rel=1e-7)

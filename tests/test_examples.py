@@ -24,6 +24,11 @@ def promised(text):
     }
 
 
+def part_of(whole, name):
+    """Lists count from 1, as a sweep's columns do."""
+    return whole[int(name) - 1 if name.isdigit() else name]
+
+
 def lies_side_by_side(summary, u):
     first, second = (np.array(one["center_of_mass"]) for one in summary["components"])
     assert abs(first[0]) > 1
@@ -61,7 +66,7 @@ def test_a_case_file(name, cli, tmp_path):
     summary = json.loads(run.stdout)
     assert summary["warnings"] == []
     for field, value in promised(example_text(name)).items():
-        assert reduce(dict.get, field.split("."), summary) == value, field
+        assert reduce(part_of, field.split("."), summary) == value, field
     if name in SHAPES:
         assert cli("export", f"{name}.h5", "-o", "u.npy").returncode == 0
         SHAPES[name](summary, np.load(tmp_path / "u.npy"))

@@ -18,11 +18,11 @@ from parsob.inputs.messages import expected
 from parsob.monitor import Monitor
 from parsob.report.summary import completed
 from parsob.runtime.alone import Alone
-from parsob.runtime.blocks import HeldField, hold
+from parsob.runtime.blocks import hold
 from parsob.runtime.collective import guarded, together
 from parsob.runtime.startup import start_mpi, start_petsc
 from parsob.runtime.threads import one_thread_meanwhile
-from parsob.solution import Checkpoint
+from parsob.solution import Solution
 from parsob.storage.stored import potential_to_store
 
 
@@ -50,17 +50,15 @@ def modes(
         with together(work):
             case = _case_of(state, {} if settings is None else settings)
         start_petsc(comm=work)
-        from parsob.bogoliubov.find import find_modes
-        from parsob.ground.find import find_ground_state
+        from parsob.bogoliubov.find import find_modes, solve_again
 
         prepare(case)
         log, old = log_for(work, progress), state._record
         monitor = Monitor(work, case.solver, log)
-        searched = {"search": old.summary["search"]} if "search" in old.summary else {}
-        checkpoint = Checkpoint(HeldField(work, state._field), old.history, searched)
+        solution = Solution(state._field, old.summary, old.history, {})
         with one_thread_meanwhile():
             try:
-                solution = find_ground_state(case, work, monitor, checkpoint=checkpoint)
+                solution = solve_again(case, work, monitor, solution)
                 if solution.summary["status"] == "converged":
                     solution = find_modes(case, work, monitor, solution, old.groups.get("modes"))
             finally:

@@ -25,6 +25,7 @@ class BoxEffect:
     lengths: np.ndarray  # the same: over which the mode's weight beyond the face would fall by e
     continuum: float | None  # the frequency from which atoms can leave the trap
     widest: np.ndarray  # [axis]: by what factor the box may grow; 1 where it is the trap
+    is_open: np.ndarray  # [axis, side]: whether the face is the box's only, and not the trap's
 
 
 def box_effect(state: Iterate, shapes: Shapes, passes: list[float]) -> BoxEffect:
@@ -54,7 +55,9 @@ def box_effect(state: Iterate, shapes: Shapes, passes: list[float]) -> BoxEffect
         lengths[a, side] = 1 / (2 * decay[shift.argmax(axis=0), np.arange(len(frequencies))])
     # An unstable mode has no norm to measure it by, and is as sensitive as a soft one.
     errors *= np.where(shapes.signs, 1, np.maximum(1, state.scale / abs(shapes.frequencies)))
-    return BoxEffect(errors, lengths, continuum, np.where(is_open.any(axis=1), widest, 1.0))
+    return BoxEffect(
+        errors, lengths, continuum, np.where(is_open.any(axis=1), widest, 1.0), is_open
+    )
 
 
 def _edge_weights(state: Iterate, shapes: Shapes) -> np.ndarray:

@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 
 from parsob.bogoliubov.box import BoxEffect, box_effect
+from parsob.bogoliubov.empty_wells import EmptyWell, missed_wells
 from parsob.bogoliubov.shapes import Shapes
 from parsob.bogoliubov.spectrum import Eigensolver, reference
 from parsob.bogoliubov.subspace import Subspace
 from parsob.case.spec import Case
 from parsob.grid.owner import Owner
 from parsob.ground.autogrid.first_grid import mesh_around
+from parsob.ground.autogrid.wells import hull
 from parsob.mesh import Mesh
+from parsob.minimise.iterate import Iterate
 from parsob.model.functional import WIDEST
+from parsob.observables.moments import moments
+from parsob.runtime.collective import on_root
 
 _FINER = 1.25  # the grid against which a result is checked
 _SAFETY = 1.5  # on the error that is extrapolated from the two
@@ -25,6 +30,7 @@ _ROUGH = 1e-4  # of s: with a larger error of mu, no more than first order is tr
 _SHARED = 0.1  # of the worst change, which each mode is given: its own may vanish by chance
 _BOX_SHARE, _AIM = 0.3, 0.3  # of the accuracy: what the box may take, and what a new grid aims at
 _REFINEMENT = 1.15, 1.6  # of the spacing, at a time: the error may fall faster than expected
+_WAVE = 2.5  # wavenumber times spacing, up to which a grid shows that a mode is there
 _LOOK_FURTHER = 1.5  # the growth of a box in which a mode may be only just bound
 
 
@@ -38,6 +44,8 @@ class Errors:
     faces: BoxEffect
     unbound: np.ndarray  # whether it lies in the continuum
     allowed: float  # by grid.accuracy
+    roton: float  # the greatest wavenumber that a mode as slow as these could have; 0 if no risk
+    wells: list[EmptyWell]  # that could hold such a mode, and that the grid lacks
 
     @property
     def total(self) -> np.ndarray:
@@ -75,7 +83,25 @@ def estimate(
     excess = abs(frequencies.real) - (np.inf if faces.continuum is None else faces.continuum)
     # In an ever larger box such a mode sinks to the threshold, or just below it.
     box = np.where(excess > 0, np.maximum(2 * excess, box), box)
-    return Errors(grid, box, tolerance, faces, excess > 0, allowed)
+    # Beyond a barrier over which the gas can leave, no well belongs to the trap.
+    reach = faces.is_open & np.isinf(faces.widest)[:, None] & np.isinf(passes).all()
+    levels = problem.state.chemical_potential - case.model.level_shift
+    levels = levels + min(size.max(), np.inf if faces.continuum is None else faces.continuum)
+    wells = on_root(problem.grid.comm, missed_wells, case, solver.run.space.mesh, reach, levels)
+    roton = _roton(problem.state, size.max())
+    return Errors(grid, box, tolerance, faces, excess > 0, allowed, roton, wells)
+
+
+def _roton(state: Iterate, frequency: float) -> float:
+    """A long-range term can soften a short wave, of which a smooth state's grid shows no sign.
+
+    From ω² ≥ e (e - 2a), where e is the kinetic energy and a the strongest attraction.
+    """
+    model = state.energy.model
+    if model.long_range is None:
+        return 0.0
+    attraction = max(model.softest.deepest_field(moments(state).total_peak), 0.0)
+    return math.sqrt(2 * max(model.mass) * (attraction + math.hypot(attraction, frequency)))
 
 
 def _against_finer_grid(solver: Eigensolver, space: Subspace, order: int) -> np.ndarray:
@@ -116,7 +142,12 @@ def better_mesh(case: Case, mesh: Mesh, errors: Errors, *, look_further: bool) -
     growth = np.minimum(growth, ((faces.widest - 1) * half)[:, None])
     if falls_short and (excess := errors.worst(errors.grid) / (_AIM * errors.allowed)) > 1.5:
         spacing = spacing / np.clip(excess ** (1 / min(case.grid.order, 8)), *_REFINEMENT)
-    elif not growth.any():
+    if errors.roton * spacing.max() > _WAVE:
+        spacing = np.minimum(spacing, 0.9 * _WAVE / errors.roton)
+    if not (growth.any() or errors.wells) and np.array_equal(spacing, mesh.spacing):
         return mesh
     # A cloud that nothing holds in place stays in the middle.
-    return mesh_around(case, mesh.box + growth.max(axis=1, keepdims=True) * [-1, 1], spacing)
+    box = mesh.box + growth.max(axis=1, keepdims=True) * [-1, 1]
+    for well in errors.wells:
+        box, spacing = hull(box, well.box), np.minimum(spacing, well.spacing)
+    return mesh_around(case, box, spacing)

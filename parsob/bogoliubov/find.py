@@ -30,7 +30,7 @@ from parsob.ground.journal import Interrupted
 from parsob.ground.nested import carry
 from parsob.ground.run import Run
 from parsob.ground.starts import guesses
-from parsob.ground.stationary import with_field
+from parsob.ground.stationary import lost_branch, with_field
 from parsob.mesh import Mesh
 from parsob.minimise.iterate import Iterate
 from parsob.runtime.blocks import HeldField
@@ -38,6 +38,7 @@ from parsob.solution import Checkpoint, Field, Group, Solution, Step, Watcher
 
 _MOST_GRIDS = 10
 _POINTS_PER_MODE = 3  # of the first automatic grid, at the least
+_MOST_IDLE = 3  # resumed runs in a row that get no further, or a job would requeue itself for ever
 _MODEST = 2**21  # points worth spending on an accuracy that the last grid brought little nearer
 
 
@@ -67,6 +68,20 @@ def find_modes(
     return _Search(case, comm, watcher, solution, earlier).finish()
 
 
+def solve_again(case: Case, comm: MPI.Comm, watcher: Watcher, last: Solution) -> Solution:
+    """Collective: the state from its own field, and on that field's grid, with no new search."""
+    field = HeldField(comm, last.field)
+    checkpoint = Checkpoint(field, last.history, _progress(last.summary))
+    solution = find_ground_state(case, comm, watcher, start=field, checkpoint=checkpoint)
+    told = [*lost_branch(last.summary), *solution.summary["warnings"]]
+    solution.summary["warnings"] = list(dict.fromkeys(told))
+    return solution
+
+
+def _progress(summary: dict[str, Any]) -> dict[str, Any]:
+    return {"search": summary["search"]} if "search" in summary else {}
+
+
 class _Search:
     def __init__(
         self,
@@ -81,6 +96,8 @@ class _Search:
         self.solution, self.modes = solution, earlier  # the best so far
         self._current: Callable[[], Group[Field]] | None = None  # better still, but unfinished
         self._tried: list[Errors] = []
+        self._before = dict(earlier.notes) if earlier else {}
+        self._error = math.inf  # the least that the eigensolver has reached on the present grid
 
     def finish(self) -> Solution:
         began = time.perf_counter()
@@ -89,12 +106,20 @@ class _Search:
             while (attempt := self._attempt()).next_field and self._move(attempt.next_field):
                 pass
         except (_Stopped, Interrupted):
-            return self._unfinished()
+            if self._notes()["idle"] < _MOST_IDLE:
+                return self._unfinished()
+            return self._unfinished(
+                "not converged",
+                f"{_MOST_IDLE} resumed runs in a row were stopped before they got further with the "
+                "modes. Raise solver.time_limit, or the job's; --resume goes on from this result.",
+            )
         except Shortfall as shortfall:
             return self._unfinished("not converged", str(shortfall))
         seconds = agreed(self.comm, time.perf_counter() - began)
         summary = {**self.solution.summary, "modes": {**attempt.summary, "seconds": seconds}}
-        told = warnings(self.case, attempt.summary, attempt.errors, attempt.verdict)
+        told = warnings(
+            self.case, self.solution.field.mesh, attempt.summary, attempt.errors, attempt.verdict
+        )
         summary["warnings"] = [*summary["warnings"], *told]
         assert self.modes is not None
         groups = {**self.solution.groups, "modes": self.modes}
@@ -131,6 +156,7 @@ class _Search:
 
             def report(space: Subspace) -> None:
                 if space is solver.main:
+                    self._error = min(self._error, space.error)
                     self._current = lambda: self._group(shapes_in(space), False)
                 self._step(space)
 
@@ -196,16 +222,14 @@ class _Search:
         """Solves the state again on the grid that its modes need."""
         last = self.solution
         self.watcher.note(f"The modes need {' × '.join(map(str, field.mesh.points))} points.")
-        progress = {"search": last.summary["search"]} if "search" in last.summary else {}
-        checkpoint = Checkpoint(HeldField(self.comm, field), last.history, progress)
-        moved = find_ground_state(self.case, self.comm, self.watcher, checkpoint=checkpoint)
+        moved = solve_again(self.case, self.comm, self.watcher, replace(last, field=field))
         if moved.summary["status"] == "interrupted":
             raise _Stopped
         if moved.summary["status"] != "converged":
             return False
         for name, spent in last.summary["seconds"].items():
             moved.summary["seconds"][name] = moved.summary["seconds"].get(name, 0.0) + spent
-        self.solution = moved
+        self.solution, self._error, self._before = moved, math.inf, {}
         return True
 
     def _step(self, space: Subspace) -> None:
@@ -220,14 +244,20 @@ class _Search:
         leading = {"component": self.case.model.wave_functions} if self.case.stacked else {}
         return as_group(shapes, self.solution.field.mesh, leading=leading, finished=finished)
 
+    def _notes(self) -> dict[str, Any]:
+        """How far unfinished modes have got, and for how many runs they have stood there."""
+        before, error = self._before, min(self._error, 1e9)
+        if before.get("count") == self.spec.count and error > before["error"] / 2:
+            return {**before, "idle": before["idle"] + 1}
+        return {"finished": False, "count": self.spec.count, "error": error, "idle": 0}
+
     def _unfinished(self, status: str = "interrupted", reason: str | None = None) -> Solution:
         """The converged state, with the modes as far as they have got."""
         groups, modes = dict(self.solution.groups), self._current() if self._current else self.modes
         if modes is not None and isinstance(modes.fields["u"], Field):
-            groups["modes"] = replace(modes, notes={"finished": False})
+            groups["modes"] = replace(modes, notes=self._notes())
         summary = {**self.solution.summary, "status": status, "reason": reason}
-        progress = {"search": summary["search"]} if "search" in summary else {}
-        return replace(self.solution, summary=summary, groups=groups, progress=progress)
+        return replace(self.solution, summary=summary, groups=groups, progress=_progress(summary))
 
 
 def _on_mesh(run: Run, state: Iterate, mesh: Mesh) -> Field:

@@ -18,6 +18,7 @@ from parsob.runtime.collective import on_root
 _PLAIN = 0.9  # the share of a mode's phase that the polynomial must account for
 _MINOR = 0.1  # of the largest coefficient: smaller ones do not change a name
 _SWIRL = 0.3  # the same for a shift, whose phase a vortex tilts across it
+_AGAINST = 0.1  # of the kinetic energy: with less in axes that shrink as others swell, it breathes
 _FILLS = 0.05  # variance / length² along a periodic axis that the gas fills; uniform gives 1/12
 _ROUND = 0.01  # relative: widths this close make a shear a quadrupole, and not a scissors mode
 
@@ -105,8 +106,32 @@ def _name(
     total: float,
     variance: np.ndarray,
 ) -> str | None:
-    degrees, shares = np.array([len(term) for term in terms]), []
-    for degree in range(3):
+    # A uniform phase moves nothing, so each component's is left out.
+    inverse = 1 / np.maximum(gram[:, :1, 0], 1e-300)
+    uniform = float((abs(overlaps[:, :1]) ** 2 * inverse).sum())
+    if uniform > _PLAIN * total:
+        return None
+    overlaps = overlaps[:, 1:] - gram[:, 1:, 0] * overlaps[:, :1] * inverse
+    gram = gram[:, 1:, 1:] - gram[:, 1:, :1] * gram[:, :1, 1:] * inverse[..., None]
+    together = gram.sum(axis=0, keepdims=True), overlaps.sum(axis=0, keepdims=True)
+    names = (
+        _fitted(terms[1:], *sums, total - uniform, variance)
+        for sums in (together, (gram, overlaps))
+    )
+    return next(filter(None, names), None)
+
+
+def _fitted(
+    terms: list[tuple[int, ...]],
+    gram: np.ndarray,
+    overlaps: np.ndarray,
+    total: float,
+    variance: np.ndarray,
+) -> str | None:
+    degrees, shares = np.array([len(term) for term in terms]), [0.0]
+    if not terms:
+        return None
+    for degree in (1, 2):
         n = int((degrees <= degree).sum())
         fits = np.array(
             [
@@ -117,7 +142,7 @@ def _name(
         shares.append(np.vdot(overlaps[:, :n], fits).real / total)
         if shares[-1] > _PLAIN:
             break
-    if shares[-1] <= _PLAIN or not degree or shares[-2] > 1 - _PLAIN**4:
+    if shares[-1] <= _PLAIN or shares[-2] > 1 - _PLAIN**4:
         return None
     own = degrees[:n] == degree
     fits, weights = fits[:, own], abs((overlaps[:, :n].conj() * fits)[:, own].sum(axis=1))
@@ -137,7 +162,13 @@ def _flow(rates: dict[tuple[int, ...], complex], variance: np.ndarray) -> str:
     if len(first) == 1:
         return "dipole" + along
     if all(a == b for a, b in rates):
-        return "breathing" + along if min(r.real for r in rates.values()) > 0 else "quadrupole"
+        speeds = np.array([rate.real * np.sqrt(variance[a]) for (a, _), rate in rates.items()])
+        speeds *= np.sign(speeds @ abs(speeds)) or 1
+        if (speeds[speeds < 0] ** 2).sum() > _AGAINST * speeds @ speeds:
+            return "quadrupole"
+        swelling = "".join(AXIS_NAMES[a] for (a, _), v in zip(rates, speeds, strict=True) if v > 0)
+        way = f" {'along' if len(swelling) == 1 else 'in'} {swelling}"
+        return "breathing" + way * (len(swelling) < len(variance))
     if len(rates) == 1 and abs(variance[first[0]] / variance[first[1]] - 1) > 2 * _ROUND:
         return f"scissors in {AXIS_NAMES[first[0]]}{AXIS_NAMES[first[1]]}"
     return "quadrupole"

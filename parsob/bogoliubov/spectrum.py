@@ -16,7 +16,7 @@ from parsob.bogoliubov.linearised import Linearised
 from parsob.bogoliubov.ritz import Ritz
 from parsob.bogoliubov.shapes import carry_rows
 from parsob.bogoliubov.subspace import Subspace, rows_needed
-from parsob.bogoliubov.symmetries import Symmetries, zero_modes
+from parsob.bogoliubov.symmetries import Symmetries, normals_at_any_momentum, zero_modes
 from parsob.case.modes import ModesSpec
 from parsob.case.spec import Case
 from parsob.grid.axis import Axes, unknowns
@@ -35,6 +35,7 @@ _POLISHED, _POLISH_STEPS = 1e-11, 60
 _SOFT = 0.1  # of s: the least scale against which the frequencies' errors are measured
 _FAITHFUL = 0.1  # of s: how well a coarser grid must show V, for its modes to be all the modes
 _POINTS_PER_MODE = 100  # a grid with fewer gives too poor a start
+_OVERTAKES = 3  # times the largest change of a frequency between grids: what another's might be
 _HEADROOM = 1.25  # on a coarse grid's highest frequency
 # How well grids that only help are solved: the coarsest, relative to the frequencies; the next
 # ones and the one that checks the result, relative to the change that they bring; and all of them.
@@ -107,11 +108,14 @@ class Eigensolver:
             start, axes = self._from_coarser_grids(problem)
             if axes != problem.grid.axes:
                 problem = self._carried(run, problem.state, axes)
-        down = self._descents(problem) if may_be_saddle(run.case) else problem.rows(0)
+        down = problem.rows(0)
+        if may_be_saddle(run.case):
+            down = self._descents(problem, zero_modes(problem, self.symmetries)[1])
+        self.descents = down.shape[1]
         self.main = space = self.subspace(problem, count)
         carry_rows(problem.grid, down, space)
         del down
-        self._solve(space, start, self.spec.tolerance)
+        self._solve_surely(space, start, self.spec.tolerance)
         return space
 
     def on_other_grid(
@@ -136,7 +140,8 @@ class Eigensolver:
             if growth := float(abs(frequencies.imag).max()):
                 return Verdict("dynamically unstable", growth)
             if not found.descents:
-                return Verdict("stable", 0.0)
+                falls = self._has_negative_mass(problem)
+                return Verdict("energetically unstable" if falls else "stable", 0.0)
             if 2 * (found.signs[:count] < 0).sum() >= found.descents:
                 return Verdict("energetically unstable", 0.0)
             more = min(2 * count + 4, most)
@@ -145,6 +150,20 @@ class Eigensolver:
             start = Start(problem.grid, space.rows, False)
             space = self.subspace(problem, more)
             self._solve(space, start, _SURVEY_TOLERANCE)
+
+    def _solve_surely(
+        self, space: Subspace, start: Start | None, tolerance: float, of_change: float = 0.0
+    ) -> None:
+        """Looks again from noise if a mode beyond the coarser grid's may have overtaken them."""
+        self._solve(space, start, tolerance, of_change)
+        if not (start and start.complete and start.frequencies is not None):
+            return
+        now, before = abs(space.found.frequencies[: space.count]), abs(start.frequencies)
+        unseen = before[-1] - _OVERTAKES * abs(now - before[: space.count]).max()
+        if unseen < now[-1] * (1 - max(tolerance, 0.1 * self.run.case.grid.accuracy)):
+            again = Start(space.problem.grid, space.wanted_rows(), False, start.frequencies)
+            space.clear()
+            self._solve(space, again, tolerance, of_change)
 
     def _solve(
         self, space: Subspace, start: Start | None, tolerance: float, of_change: float = 0.0
@@ -170,13 +189,19 @@ class Eigensolver:
                 "from this result."
             )
 
-    def _descents(self, problem: Linearised) -> np.ndarray:
-        normals, journal = zero_modes(problem, self.symmetries)[1], self.run.journal
+    def _has_negative_mass(self, problem: Linearised) -> bool:
+        """A free dark soliton loses energy as it gathers speed, and that is a zero mode's doing."""
+        if not may_be_saddle(self.run.case):
+            return False
+        normals = normals_at_any_momentum(problem, self.symmetries)
+        return normals is not None and self._descents(problem, normals).shape[1] > 0
+
+    def _descents(self, problem: Linearised, normals: np.ndarray) -> np.ndarray:
+        journal = self.run.journal
         rows = find_descents(problem, normals, journal.should_stop)
         journal.poll()
         if rows is None:
             raise Shortfall("SLEPc did not find the directions in which this state's energy falls.")
-        self.descents = rows.shape[1]
         return rows
 
     def _carried(self, work: Owner, state: Iterate, axes: Axes, order: int = 0) -> Linearised:
@@ -194,12 +219,13 @@ class Eigensolver:
                 coarse = self._carried(work, problem.state, self._window(problem, axes, highest))
                 space = self.subspace(coarse, self.spec.count)
                 tolerance = self.spec.tolerance if start else max(self.spec.tolerance, _FIRST_GRID)
-                self._solve(space, start, tolerance, _NEXT_CHANGE)
+                self._solve_surely(space, start, tolerance, _NEXT_CHANGE)
                 frequencies, highest = space.found.frequencies, float(space.found.sizes.max())
                 if all(a.cells < b.cells for a, b in zip(axes, whole, strict=True)):
                     self.coarser = frequencies
                 complete = _shows(coarse, problem, highest)
-                start = Start(coarse.grid, space.rows.copy(), complete, frequencies)
+                rows = space.rows.copy() if complete else space.wanted_rows()
+                start = Start(coarse.grid, rows, complete, frequencies)
         return start, self._window(problem, whole, highest)
 
     def _window(self, problem: Linearised, axes: Axes, frequency: float) -> Axes:

@@ -48,15 +48,24 @@ class Subspace:
         self._room = descents + _SPARE
         self._basis = problem.rows(3 * self.block + self._room)
         self._scratch = problem.rows(_BATCH)
-        self._small = ritz.Projected(*np.zeros((3, problem.sectors, 0, 0)))
+        self.steps = 0
+        self.clear()
+
+    def clear(self) -> None:
+        self._small = ritz.Projected(*np.zeros((3, self.problem.sectors, 0, 0)))
         self._used = self._old = 0
         self._moving = np.zeros(0, int)
-        self.steps = 0
+        self._settled = np.zeros(0)  # each |ω| that needed no correction in the last step
 
     @property
     def rows(self) -> np.ndarray:
         """Those that span the modes and the directions of negative energy."""
         return self._basis[:, : self.found.kept]
+
+    def wanted_rows(self) -> np.ndarray:
+        """New ones that span the wanted modes alone. Guards beside them would crowd out noise."""
+        rows = self.problem.rows(self.count * self.problem.rows_per_mode)
+        return np.matmul(self.found.vectors[:, : rows.shape[1]], self.rows, out=rows)
 
     def shrink(self) -> None:
         """Once it has converged, frees all but `rows`."""
@@ -94,7 +103,8 @@ class Subspace:
         """Until each wanted frequency's error is as `allowed`, or for the `most` steps."""
         for _ in range(most):
             self._restart()
-            corrections = self._corrections()
+            rows = self._unsettled()
+            corrections = self._corrections(rows)
             self.steps += 1
             report(self)
             limit, sizes = allowed(self.found), self.found.sizes
@@ -106,7 +116,10 @@ class Subspace:
             # A converged vector stays in the basis, and gains from the others' corrections.
             enough = np.where(np.arange(len(sizes)) < wanted, 0, _GUARD * sizes)
             self._moving = np.flatnonzero(self.errors > np.maximum(enough, limit / 2))
-            for place, row in enumerate(self._moving):
+            self._moving = np.intersect1d(self._moving, rows)
+            self._settled = sizes.copy()
+            self._settled[self._moving] = np.inf
+            for place, row in enumerate(np.searchsorted(rows, self._moving)):
                 if place != row:
                     corrections[:, place] = corrections[:, row]
             self.admit(len(self._moving))
@@ -129,13 +142,23 @@ class Subspace:
             part[:, :used] = found.basis @ part[:, : self._used]
         self._small, self._used, self._old = self._small.on(found.basis), used, found.kept
 
-    def _corrections(self) -> np.ndarray:
-        """The residuals after a V-cycle, in the vacant rows. Sets `errors`."""
+    def _unsettled(self) -> np.ndarray:
+        """The Ritz vectors whose errors must be measured anew.
+
+        At a minimum a step only lowers each frequency, so a bound holds until a new mode turns up.
+        """
+        sizes = self.found.sizes
+        if self.found.descents or sizes.shape != self._settled.shape or not self._moving.size:
+            self.errors = np.zeros(len(sizes))
+            return np.arange(len(sizes))
+        return np.flatnonzero(abs(sizes - self._settled) > self.errors)
+
+    def _corrections(self, rows: np.ndarray) -> np.ndarray:
+        """Their residuals after a V-cycle, in the vacant rows. Sets their `errors`."""
         problem, found = self.problem, self.found
-        residuals = self.vacancy(len(found.sizes))
-        for first in range(0, len(found.sizes), _BATCH):
-            batch = slice(first, first + _BATCH)
-            part = residuals[:, batch]
+        residuals = self.vacancy(len(rows))
+        for first in range(0, len(rows), _BATCH):
+            batch, part = rows[first : first + _BATCH], residuals[:, first : first + _BATCH]
             scratch = self._scratch[:, : part.shape[1]]
             np.matmul(found.vectors[:, batch], self.rows, out=scratch)
             problem.stiffen(scratch, part)
@@ -144,5 +167,7 @@ class Subspace:
             real += turned_real
             imaginary -= turned_imaginary
         problem.project(residuals, self.normals)
-        self.errors = _SAFETY * found.sizes * abs(problem.soften(residuals)).mean(axis=0)
+        self.errors[rows] = (
+            _SAFETY * found.sizes[rows] * abs(problem.soften(residuals)).mean(axis=0)
+        )
         return residuals

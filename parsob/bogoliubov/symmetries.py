@@ -81,9 +81,27 @@ def zero_modes(problem: Linearised, symmetries: Symmetries) -> tuple[np.ndarray,
     rows = problem.rows(count + lone)
     problem.turn(zero, rows[:, :count])
     rows[:, count:] = zero[:, :lone]
+    return zero[:, :lone], _orthonormal(problem, rows)
+
+
+def normals_at_any_momentum(problem: Linearised, symmetries: Symmetries) -> np.ndarray | None:
+    """As `zero_modes` gives them, but the state may start to move. None if it is not free to."""
+    spatial = symmetries.generators[:, problem.waves**2 :]
+    if abs(spatial).max(initial=0) < _CONJUGATE:
+        return None
+    mixes, sizes, _ = on_root(problem.grid.comm, np.linalg.svd, spatial)
+    moving = int((sizes >= _CONJUGATE).sum())
+    zero = mixes.T @ symmetries.generators
+    zero = zero @ _candidates(problem, symmetries.centre, symmetries.motions)
+    turned = problem.rows(zero.shape[1])
+    problem.turn(zero, turned)
+    return _orthonormal(problem, np.concatenate([zero, turned[:, moving:]], axis=1))
+
+
+def _orthonormal(problem: Linearised, rows: np.ndarray) -> np.ndarray:
     grams = problem.dots(rows, rows)
     frames = on_root(problem.grid.comm, lambda: [orthonormaliser(g, _CONJUGATE) for g in grams])
-    return zero[:, :lone], stacked(frames) @ rows
+    return np.asarray(stacked(frames) @ rows)
 
 
 def _costless(

@@ -12,11 +12,14 @@ from parsob.bogoliubov.spectrum import Verdict
 from parsob.case.spec import Case
 from parsob.ground.autogrid.first_grid import is_automatic
 from parsob.inputs.units.quantity import PLANCK
+from parsob.mesh import Mesh
 
 _POOR = 1e-3  # relative: on a grid that the user gave, a larger error gets a warning
 
 
-def warnings(case: Case, modes: Mapping[str, Any], errors: Errors, verdict: Verdict) -> list[str]:
+def warnings(
+    case: Case, mesh: Mesh, modes: Mapping[str, Any], errors: Errors, verdict: Verdict
+) -> list[str]:
     def spelt(frequency: float) -> str:
         if case.units:
             return f"{frequency * case.units.energy / PLANCK:.4g} Hz"
@@ -41,6 +44,17 @@ def warnings(case: Case, modes: Mapping[str, Any], errors: Errors, verdict: Verd
         short = f", short of grid.accuracy = {case.grid.accuracy:g}" * is_automatic(case)
         relative = errors.worst(errors.total) * case.grid.accuracy / errors.allowed
         found.append(f"The modes are known only to {relative:.1e} of their range{short}. {remedy}")
+    if errors.roton * max(mesh.spacing) > np.pi:
+        found.append(
+            "The grid is too coarse for the shortest waves that the dipoles may soften, so a roton "
+            f"may be missing. Raise grid.points, to a spacing of {2 / errors.roton:.2g} (scaled)."
+        )
+    if errors.wells:
+        place = ", ".join(f"{x:.3g}" for x in errors.wells[0].point.round(3) + 0.0)
+        found.append(
+            f"The well at ({place}), in scaled units, may hold modes that are missing: the box "
+            "or the spacing falls short of it. Raise grid.half_width or grid.points."
+        )
     if growth.any() and np.all(growth <= errors.total):
         found.append(
             "No growth rate exceeds its error bar, so the instability may be the grid's or the "

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,7 @@ from parsob.solution import Checkpoint, StoredField
 _CLOSE = 1e-2  # a residual from which Newton needs no help
 # In healing lengths at the mean density, by dimension. A point is pinned more easily than a line.
 _CORE_SPACING = {1: 0.4, 2: 0.5, 3: 0.6}
+_LEFT_BRANCH = "Newton's method has left the start's branch"
 _TRIAL = Goal(1e-5, finest=False, most_steps=60, silent=True)
 
 
@@ -131,6 +134,11 @@ def warnings(run: Run, state: Iterate, start: StoredField | None) -> list[str]:
     if not changes:
         return []
     return [
-        f"Newton's method has left the start's branch: {'; '.join(changes)}. No such stationary "
-        "state may exist here; else try a closer solver.start, or more grid.points."
+        f"{_LEFT_BRANCH}: {'; '.join(changes)}. No such stationary state may exist here; else try "
+        "a closer solver.start, or more grid.points."
     ]
+
+
+def lost_branch(summary: Mapping[str, Any]) -> list[str]:
+    """Those of its warnings that still hold when the state is solved again from itself."""
+    return [text for text in summary["warnings"] if text.startswith(_LEFT_BRANCH)]

@@ -141,8 +141,17 @@ def test_two_distant_clouds_meet_as_point_dipoles():
     assert found == pytest.approx(pair / square, abs=1e-10)
 
 
-TILTED = {"particles": 9, "scattering_length": 0.2, "dipolar": 3, "dipole_direction": OBLIQUE.tolist()}
-PAIR = {"particles": [4, 7], "scattering_length": [[0.2, 0.3], [0.3, 0.1]], "dipolar": [[3, -1], [-1, 2]]}
+TILTED = {
+    "particles": 9,
+    "scattering_length": 0.2,
+    "dipolar": 3,
+    "dipole_direction": OBLIQUE.tolist(),
+}
+PAIR = {
+    "particles": [4, 7],
+    "scattering_length": [[0.2, 0.3], [0.3, 0.1]],
+    "dipolar": [[3, -1], [-1, 2]],
+}
 GASES = {
     "3D": ([9, 7, 6], {}, {"lhy": 1.5}),
     "rotating mixture": ([9, 7, 6], {"rotation": 0.5}, PAIR),

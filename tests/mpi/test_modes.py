@@ -316,3 +316,31 @@ def test_modes_that_do_not_converge_keep_the_state():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(parsob.InputError, match=message):
         parsob.solve({**case("x^2 / 2", [64], 8.0, 20), "modes": {}}, overrides=changes)
+
+
+@one_rank
+def test_an_automatic_grid_is_made_fine_enough_for_a_roton():
+    from scipy.special import erfcx
+
+    length, dipolar, g, density = 20.0, 1.0, 0.6, 60.0
+    document = case(None, None, [length / 2, 0.25], None, density * length / 2, boundary="periodic")
+    document["trap"] = {"frequencies": [0, 0], "transverse": [1]}
+    document["gas"] |= {"scattering_length": g / (4 * np.pi), "dipolar": dipolar}
+    document["solver"] = {"goal": "stationary", "start": "1"}
+    modes = parsob.solve({**document, "modes": {"count": 4}}).modes
+    k = 2 * np.pi * np.arange(1, 30) / length
+    dipoles = dipolar * (2 - 3 * np.sqrt(np.pi / 2) * k * erfcx(k / np.sqrt(2)))
+    squares = k**2 / 2 * (k**2 / 2 + 2 * density * (g + dipoles) / np.sqrt(2 * np.pi))
+    roton, phonon = np.argsort(abs(squares))[:2]
+    assert k[roton] > 2 and phonon == 0 and squares.min() < 0
+    assert_within_bars(modes, np.sqrt(squares[[roton, phonon]]).repeat(2))
+    assert modes["stability"] == "dynamically unstable"
+
+
+def test_an_empty_well_beyond_the_box_has_its_mode_or_a_warning():
+    wells = "min(x^2 / 2, 2 * (x - 14)^2 + 1.2)"
+    state = with_modes(3, wells, None, None, 0)
+    assert_within_bars(state.modes, [1, 1.7, 2])
+    assert state.warnings == []
+    (warning,) = with_modes(3, wells, [64], 7.0, 0).warnings
+    assert warning.startswith("The well at (14)")

@@ -48,6 +48,15 @@ def test_a_dark_soliton_snakes_in_a_wide_trap_and_not_in_a_narrow_one():
         assert state.modes["stability"] == stability
 
 
+@pytest.mark.parametrize(
+    ("start", "g", "stability"),
+    [("tanh(x)", 18, "energetically unstable"), ("sech(x)", -2, "stable")],
+)
+def test_a_free_soliton_moves_at_no_cost_and_a_dark_one_gains_by_it(start, g, stability):
+    modes = stationary(start, "0", [80], 10.0, g, boundary="natural", count=1).modes
+    assert (modes["stability"], modes["zero_modes"]) == (stability, 2)
+
+
 @one_rank
 def test_an_ideal_gas_has_hermites_states():
     state = stationary("(x^3 - 1.3 * x) * exp(-x^2 / 3)", "x^2 / 2", None, None, 0)
