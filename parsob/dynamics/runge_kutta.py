@@ -170,7 +170,7 @@ class _Borrowed(Term):
     def long_range_coupling(self) -> Matrix:
         return self.coupling
 
-    def convolution(self, grid: Grid) -> Convolution:
+    def convolution(self, grid: Grid, *, box: object = None) -> Convolution:
         return self
 
     def __call__(self, density: np.ndarray, out: np.ndarray) -> None:

@@ -14,6 +14,9 @@ _LADDER = 2.0 ** (np.arange(-24, 121) / 3)
 _FINE = np.linspace(0, 1, 17)
 _NEAR = np.array([0.95, 1.0, 1.05])
 _HALVINGS = 40
+# Below this residual most steps are within this angle, where a long-range term's fourth order is
+# too small to repay its convolution.
+_NEARLY_THERE, _SHORT = 2e-2, 0.04
 # Steepest descent with exactly the best steps locks into a zigzag. Steps this much shorter gain
 # 99.96% as much, and need a quarter as many: the paper's counts.
 _SHORT = 0.98
@@ -39,7 +42,11 @@ class Line:
 
     def __init__(self, state: Iterate, h: PETSc.Vec) -> None:
         self._state, self._h = state, h
-        sums, exact, self._local = state.energy.line_sums(state.u, state.mu, state.r, h)
+        self._take_sums(state.energy.long_range is not None and state.residual < _NEARLY_THERE)
+
+    def _take_sums(self, rough: bool) -> None:
+        state, h, self._rough = self._state, self._h, rough
+        sums, exact, self._local = state.energy.line_sums(state.u, state.mu, state.r, h, rough)
         self._gram = exact + self._local
         self._slope, self._curvature, self._overlap, self._square = sums[:, :, None]
         self._norm = state.measure.norm[:, None]
@@ -68,6 +75,9 @@ class Line:
         if not 0 < reach < np.inf:
             return Move(np.ones(len(self._norm)), np.zeros(len(self._norm)), 0.0, 0.0)
         t = self._first_minimum(widest / reach)
+        if self._rough and abs(t[0]) * reach > _SHORT:
+            self._take_sums(rough=False)
+            t = self._first_minimum(widest / reach)
         if euler:
             t = _SHORT * min(t, self._along_tangent(widest / reach), key=abs)
         sigma, factors = self._densities(t)

@@ -212,26 +212,35 @@ class Energy(Owner):
         return float((sums @ self._to_terms).sum() / sums[:, _NORM].sum())
 
     def hessian(
-        self, u: PETSc.Vec, mu: np.ndarray, h: PETSc.Vec, y: PETSc.Vec, *, frozen: bool = False
+        self,
+        u: PETSc.Vec,
+        mu: np.ndarray,
+        h: PETSc.Vec,
+        y: PETSc.Vec,
+        *,
+        frozen: bool = False,
+        rough: bool = False,
     ) -> np.ndarray:
         """Sets y to the change of Hu - mu u along h; returns [<u, y>, <h, y>] by component.
 
         u is the field of the last `gradient`. If `frozen`, H does not respond to the change.
+        If `rough`, a long-range term's response may leave out the cloud's thin tails.
         """
         sums = np.zeros((self.components.count, 2))
         self._prepare(h)
         if self.long_range is not None and not frozen:
-            self.long_range.set_response(self.described, u, h)
+            self.long_range.set_response(self.described, u, h, rough)
         mu = mu + self.model.level_shift
         native.hessian(self.described, mu, u.array_r, h.array_r, y.array, frozen, sums)
         return self.grid.sum(sums).T
 
     def line_sums(
-        self, u: PETSc.Vec, mu: np.ndarray, r: PETSc.Vec, h: PETSc.Vec
+        self, u: PETSc.Vec, mu: np.ndarray, r: PETSc.Vec, h: PETSc.Vec, rough: bool = False
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The sums that give the energy along u + t h, in one reduction; see `Line`.
 
         Of the two matrices, the first is exact, and the second expands the local terms.
+        If `rough`, a long-range term's part of the first holds only for a short step.
         """
         n = self.components.count
         both = np.zeros(4 * n + 18 * n * n)
@@ -240,7 +249,7 @@ class Energy(Owner):
         mu = mu + self.model.level_shift
         native.line_sums(self.described, mu, u.array_r, r.array_r, h.array_r, sums, grams)
         if self.long_range is not None:
-            grams[0] += self.long_range.gram(self.described, u, h)
+            grams[0] += self.long_range.gram(self.described, u, h, rough)
         self.grid.sum(both)
         return sums.reshape(n, 4).T, grams[0], grams[1]
 

@@ -51,6 +51,12 @@ def overlap(one: Block, other: Block) -> Block:
     )
 
 
+def cropped(block: Block, box: Block) -> Block:
+    """What `block` has of `box`, as a part of an array that holds `box`."""
+    shared = overlap(block, box)
+    return within(shared, box) if all(shape_of(shared)) else nothing(shape_of(box))
+
+
 def share(points: Sequence[int], rank: int, size: int) -> Block:
     """A rank's run of planes across the first axis; empty for a surplus rank."""
     planes = slice(points[0] * rank // size, points[0] * (rank + 1) // size)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from parsob.grid.convolution import Convolution, LineConvolution
     from parsob.grid.grid import Grid
+    from parsob.solution import Block
     from parsob.terms.dipolar_kernel import DipolarKernel
 
 _STRENGTH, _LENGTH, _MOMENT = SOURCES = ("gas.dipolar", "gas.dipolar_length", "gas.magnetic_moment")
@@ -77,13 +78,18 @@ class Dipolar(Term):
         return self.strength
 
     def convolution(
-        self, grid: Grid, periodic: Sequence[bool] | None = None
+        self, grid: Grid, periodic: Sequence[bool] | None = None, *, box: Block | None = None
     ) -> Convolution | LineConvolution:
         """`periodic` says along which axes there are images, if not as the grid has it."""
         from parsob.grid.convolution import convolution
         from parsob.grid.padding import padded_axes
+        from parsob.runtime.blocks import cropped, shape_of
 
-        return convolution(grid.comm, padded_axes(grid.axes, periodic), grid.block, self.kernel)
+        axes, block = padded_axes(grid.axes, periodic), grid.block
+        if box is not None:
+            axes = tuple(replace(a, size=n) for a, n in zip(axes, shape_of(box), strict=True))
+            block = cropped(block, box)
+        return convolution(grid.comm, axes, block, self.kernel)
 
     def least_coupling(self) -> Matrix:
         import numpy as np

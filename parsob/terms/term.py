@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from parsob.grid.grid import Grid
+    from parsob.solution import Block
     from parsob.terms.reading import Reading
     from parsob.terms.spin.spinor import Spinor
 
@@ -89,7 +90,8 @@ class Term:
         """s in ½ Σ s_jk ∫ n_j (K * n_k), where `convolution` applies K."""
         return None
 
-    def convolution(self, grid: Grid) -> Convolution:
+    def convolution(self, grid: Grid, *, box: Block | None = None) -> Convolution:
+        """On the whole grid, or on this box of its points."""
         raise NotImplementedError
 
     # Its traits. Those of an energy density are worked out from it, in model/local_traits.py.

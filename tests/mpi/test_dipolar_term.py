@@ -192,3 +192,20 @@ def test_gradient_hessian_and_line_search_follow_the_energy(name):
     assert 2 * cell * np.vdot(r + scaled(mu, u), h) == pytest.approx(first, rel=1e-7)
     assert 2 * cell * np.vdot(k, product) == pytest.approx(second, rel=1e-6)
     assert 0 < gain == pytest.approx(fall / np.sum(document["gas"]["particles"]), rel=1e-9)
+
+
+@pytest.mark.parametrize("boundary", [["wall"] * 3, ["wall", "periodic", "wall"], ["wall"] * 2])
+def test_a_rough_hessian_leaves_out_only_the_tails(boundary):
+    """The cloud lies near one end of the box, so that some ranks have no part of it."""
+    points, trap, _ = GASES[f"{len(boundary)}D"]
+    grid = {"points": [48, 12, 14][: len(points)], "half_width": 4.0, "boundary": boundary}
+    with Bench({"grid": grid, "trap": trap, "gas": TILTED}) as bench:
+        x, *others = np.ix_(*(a.coordinates(np.arange(a.size)) for a in bench.grid.axes))
+        bench.place(gaussian([0.6, 1, 1])(x + 2.2, *others))
+        h, state = bench.vector(np.random.default_rng(1).normal(size=bench.shape)), bench.state
+        products = []
+        for kind in ({"frozen": True}, {}, {"rough": True}):
+            state.energy.hessian(state.u, state.mu, h, y := bench.vector(), **kind)
+            products.append(bench.whole(y))
+    frozen, exact, rough = products
+    assert 0 < np.linalg.norm(rough - exact) < 1e-3 * np.linalg.norm(exact - frozen)
