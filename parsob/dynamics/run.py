@@ -143,7 +143,8 @@ class Evolution:
         choice.is_trap = [
             each and not grows for each, grows in zip(held, choice.may_grow, strict=True)
         ]
-        course = Course(start.order, mu, *free_axes(equation, summary, choice.may_grow))
+        released = free_axes(equation, start.case.model, summary, choice.may_grow)
+        course = Course(start.order, mu, *released)
         course.errors.start = start.error
         least = min(accuracy, spec.accuracy * effort.steps)
         twins = first_twins(start, equation, regridder, axes, seen, least)

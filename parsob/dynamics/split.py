@@ -22,7 +22,7 @@ from parsob.model.local import LocalTerms
 from parsob.model.model import Model
 from parsob.runtime.collective import together
 
-_GAUSS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
+GAUSS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
 _MOST_TURN = 0.5  # radians of the frame's rotation in a step: shears then keep the cloud in its box
 _MOST_GAIN = 6.0  # damping × energy × step, since some substeps run backwards and amplify
 
@@ -81,6 +81,10 @@ class Split(Stepper):
             for wave, field in zip(u, far.of_density(model, frame), strict=True):
                 native.turn(wave.size, field, np.array([-duration]), wave)
 
+    def _amplitudes(self, u: np.ndarray) -> np.ndarray:
+        """One field for each component, with its density."""
+        return u
+
     def _prepare(self, instant: Instant, frame: Frame) -> None:
         if instant is self._instant and frame.is_still:
             return
@@ -106,7 +110,7 @@ class Split(Stepper):
     def _drift(self, t: float, duration: float, pace: Pace, ends: tuple[float, float]) -> None:
         damping, shares = 0.0, None
         if self._rotates or self._damped:
-            both = [self.equation.instant(t + node * duration, *ends) for node in _GAUSS]
+            both = [self.equation.instant(t + node * duration, *ends) for node in GAUSS]
             damping = (both[0].damping + both[1].damping) / 2
             if angle := duration * sum(each.model.frame_rotation for each in both) / 2:
                 self._kinetic.rotate(angle)
@@ -136,7 +140,7 @@ class Split(Stepper):
         points.set(
             local=local and local.energies.described, local_terms=len(model.energy_densities)
         )
-        native.point_energies(points, u, sums)
+        native.point_energies(points, self._amplitudes(u), sums)
         points.set(far_field=None, local=local and local.fields.described)
         space.transform.values[...] = u
         space.transform.forward()

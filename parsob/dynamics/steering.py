@@ -14,6 +14,7 @@ from parsob.dynamics.split import Split
 from parsob.dynamics.stepper import Equation
 from parsob.errors import InputError
 from parsob.inputs.types import Potential
+from parsob.model.model import Model
 
 _WEAK = 0.2  # a trap that holds less than this share of the cloud's pressure lets it go
 _REACHES = (3.0, 30.0, 1000.0)  # cloud widths over which V must be a parabola
@@ -22,18 +23,20 @@ _NUDGE = 1e-4  # radians of the mean field's phase, by which the forces are meas
 
 
 def free_axes(
-    equation: Equation, start: Mapping[str, Any], may_grow: Sequence[bool]
+    equation: Equation, before: Model, start: Mapping[str, Any], may_grow: Sequence[bool]
 ) -> tuple[list[bool], bool]:
     """Those along which the cloud is let go; and whether it spreads, or holds together.
 
-    `start` is its summary. A stretching grid would lose sight of any feature of fixed size.
+    `start` is its summary, in the model `before`.
+    A stretching grid would lose sight of any feature of fixed size.
     """
     protocol, models = equation.protocol, [each.model for each in equation.protocol.samples]
     fixed = protocol.is_damped or protocol.samples[0].absorbers or equation.rotates
-    if fixed or not any(may_grow) or any(m.spin or not m.is_uniform for m in models):
+    if fixed or not any(may_grow) or any(m.drifts or not m.is_uniform for m in models):
         return [False] * len(may_grow), False
     terms = start["energy_terms"]
-    others = sum(abs(e) for name, e in terms.items() if name not in ("kinetic", "potential"))
+    levels = {name for name, form in before.spin_forms if not form.strength}
+    others = sum(abs(e) for k, e in terms.items() if k not in {"kinetic", "potential", *levels})
     pressure = 2 * terms["kinetic"] / len(may_grow) + others
     center, width = np.array(start["center_of_mass"]), np.array(start["width"])
     free = []

@@ -97,7 +97,7 @@ def can_split(equation: Equation, periodic: list[bool], order: int) -> bool:
     protocol = equation.protocol
     for model in (each.model for each in protocol.samples):
         others = [term for term in model.terms if term.drifts() and not term.frame_rotation]
-        if model.spin is not None or others or (protocol.is_damped and model.long_range):
+        if others or (protocol.is_damped and (model.long_range or model.spin)):
             return False
     # Shears need plain Fourier series, and commute with the kinetic energy of wide stencils only.
     shears = all(periodic[:2]) and not 0 < order < 8 and not protocol.is_damped

@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 from parsob.dynamics.runge_kutta import RungeKutta
 from parsob.dynamics.space import EXACT, Bridge, Space, carried
+from parsob.dynamics.spin_split import SpinSplit
 from parsob.dynamics.split import Split
 from parsob.dynamics.stepper import Equation, Stepper, can_split
 from parsob.grid.axis import Axes
@@ -30,7 +31,8 @@ class Track(Owner):
 
     def __init__(self, space: Space, equation: Equation, *, split: bool, strict: bool) -> None:
         self.space = self.keep(space)
-        kind = Split if split else RungeKutta
+        tuned = SpinSplit if equation.protocol.samples[0].model.spin else Split
+        kind = tuned if split else RungeKutta
         self.stepper: Stepper = self.keep(kind(equation, space, strict=strict))
         self._saved = space.empty()
 

@@ -18,6 +18,17 @@ typedef struct {
     const double *mu, *loss; /* [component] */
 } Points;
 
+/* The forms of a spinor's energy; see spin.h. */
+typedef struct {
+    int64_t n, states, forms;
+    const Form *form;
+    const Entry *entry;
+    double dilution, duration;
+} Forms;
+
+void spin_amplitudes(const Forms *p, const double *u, double *amplitude);
+void spin_kick(const Forms *p, const double *amplitude, const double *density, double *u);
+void spin_energy(const Forms *p, const double *u, double *sum);
 void kick(const Points *p, double *u);
 void lossy_kick(const Points *p, double *u, double *mean_density);
 void point_energies(const Points *p, const double *u, double *sums);
@@ -39,6 +50,9 @@ void runge_kutta_stage(int64_t n, const double *weights, const double *decay, co
                        const double *u, double *y, double *sum);
 
 #define MOTION_KERNELS(X)                                                                      \
+    X(spin_amplitudes, "ppp", P(0), P(1), P(2))                                                \
+    X(spin_kick, "pppp", P(0), P(1), P(2), P(3))                                               \
+    X(spin_energy, "ppp", P(0), P(1), P(2))                                                    \
     X(kick, "pp", P(0), P(1))                                                                  \
     X(lossy_kick, "ppp", P(0), P(1), P(2))                                                     \
     X(point_energies, "ppp", P(0), P(1), P(2))                                                 \

@@ -20,6 +20,14 @@ class Points(Structure):
     ]
 
 
+class Forms(Structure):
+    _fields_ = [
+        *((name, c_int64) for name in ("n", "states", "forms")),
+        *((name, c_void_p) for name in ("form", "entry")),
+        *((name, c_double) for name in ("dilution", "duration")),
+    ]
+
+
 def shape3(shape: Sequence[int]) -> np.ndarray:
     """The kernels see three axes, of which the first may have one point."""
     return np.array([*[1] * (3 - len(shape)), *shape], np.int64)
