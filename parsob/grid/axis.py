@@ -15,7 +15,12 @@ ANISOTROPY = 1.45  # axes coarser than the finest by more than this wait for it 
 
 @dataclass(frozen=True)
 class Axis:
-    """Point n is at origin + width (skip + n) / divisions. Point 0 of a wall is no unknown."""
+    """Point n is at origin + width (skip + n) / divisions. Point 0 of a wall is no unknown.
+
+    On a `mirrored` axis u is even about the middle between the walls, and the lower half has no
+    unknowns. A point on the mirror's plane counts half. So that inner products stay plain sums,
+    its unknown is u / sqrt(2).
+    """
 
     boundary: str
     cells: int
@@ -23,6 +28,7 @@ class Axis:
     width: float
     divisions: int
     skip: int = 0  # a window keeps its parent's arithmetic, so a step in V falls the same way
+    mirrored: bool = False
 
     @property
     def spacing(self) -> float:
@@ -38,8 +44,18 @@ class Axis:
         return self.boundary == "wall"
 
     @property
+    def first(self) -> int:
+        """The point of the first unknown."""
+        return (self.cells + 1) // 2 if self.mirrored else int(self.walled)
+
+    @property
+    def first_scale(self) -> float:
+        """That unknown over u."""
+        return math.sqrt(0.5) if self.mirrored and self.cells % 2 == 0 else 1.0
+
+    @property
     def size(self) -> int:
-        return self.cells - self.walled
+        return self.cells - self.first
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -48,22 +64,26 @@ class Axis:
 
     def coordinates(self, index: np.ndarray) -> np.ndarray:
         """Of unknowns; the index may be fractional, or lie beyond the ends."""
-        return self.origin + self.width * (index + (self.skip + self.walled)) / self.divisions
+        return self.origin + self.width * (index + (self.skip + self.first)) / self.divisions
 
     def locate(self, x: np.ndarray) -> np.ndarray:
-        return (x - self.origin) / self.spacing - (self.skip + self.walled)
+        return (x - self.origin) / self.spacing - (self.skip + self.first)
 
     def fold(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The unknown and the sign that give u at any index. Odd reflection keeps the order."""
+        """The unknown and the factor that give u at any index. Odd reflection keeps the order."""
         n = self.cells
         if self.boundary == "periodic":
             return index % n, np.ones(index.shape)
         if self.boundary == "natural":
             point = index % (2 * n)
             return np.minimum(point, 2 * n - 1 - point), np.ones(index.shape)
-        point = (index + 1) % (2 * n)
-        sign = np.sign(n - point) * (point > 0)
-        return np.clip(np.minimum(point, 2 * n - point) - 1, 0, n - 2), sign.astype(float)
+        point = (index + self.first) % (2 * n)
+        factor = np.sign(n - point) * np.minimum(point, 1.0)
+        point = np.minimum(point, 2 * n - point)
+        if self.mirrored:
+            point = np.maximum(point, n - point)
+            factor[point == self.first] /= self.first_scale
+        return np.minimum(np.maximum(point, 1), n - 1) - self.first, factor
 
     def divided(self, cells: int) -> Axis:
         """The same interval with another number of cells."""
@@ -71,7 +91,7 @@ class Axis:
             return self
         low, high = self.ends
         inset = (self.boundary == "natural") * (high - low) / (2 * cells)
-        return Axis(self.boundary, cells, low + inset, high - low, cells)
+        return Axis(self.boundary, cells, low + inset, high - low, cells, 0, self.mirrored)
 
     def window(self, first: int, last: int) -> Axis:
         """The part between walls at two of this axis's points."""

@@ -120,14 +120,14 @@ class Halo(Owner):
                     source=source.astype(np.int64),
                     sign=sign,
                     direct=direct.astype(float),
-                    first_scale=1.0,
+                    first_scale=1.0 if part.start else axis.first_scale,
                 )
             )
         self._exchange = self.keep(Exchange(grid, boxes)) if grid.ranks > 1 else None
         if self._exchange is not None:
             for described, buffer in zip(axes, self._exchange.buffers, strict=True):
                 described.set(ghost=buffer)
-        absent = [native.Axis(n=1) for _ in range(3 - len(axes))]
+        absent = [native.Axis(n=1, first_scale=1.0) for _ in range(3 - len(axes))]
         self.block = native.Block(axis=absent + axes, fields=grid.fields)
 
     def update(self, vector: PETSc.Vec) -> None:

@@ -25,12 +25,14 @@ class Transfer(Owner):
         shared = max(source.ranks, target.ranks) > 1
         self._tables: list[Table] = []
         box = []
-        for axis, other, x, owned in zip(
-            source.axes, target.axes, target.coordinates(), source.shape, strict=True
+        for axis, other, x, part, owned in zip(
+            source.axes, target.axes, target.coordinates(), target.block, source.shape, strict=True
         ):
             # A period wraps round only onto a box of its own length.
             wrap = axis.boundary == "periodic" and math.isclose(axis.width, other.width)
             index, weight = lagrange(axis, x, taps, wrap=wrap)
+            if part.start == 0:
+                weight[:1] *= other.first_scale
             if shared:
                 needed, place = np.unique(index, return_inverse=True)
                 box.append(needed)

@@ -9,6 +9,8 @@ import numpy as np
 from parsob.grid.axis import Axes, unknowns
 from parsob.grid.cache import interpolate
 from parsob.grid.grid import Grid
+from parsob.grid.planes import scale_planes
+from parsob.ground.mirrors import even_axes, folded, keeps_symmetry
 from parsob.ground.run import Run
 from parsob.ground.window import has_windows, window
 from parsob.minimise.iterate import Iterate
@@ -69,8 +71,11 @@ class Ascent:
     def __init__(
         self, run: Run, guess: Callable[[Iterate], None], sound: Callable[[Iterate], bool]
     ) -> None:
-        self.run, self._guess, self._sound = run, guess, sound
-        self._whole = run.space.target.grid.axes
+        self.run, self._profile, self._sound = run, guess, sound
+        self._whole = whole = run.space.target.grid.axes
+        large = unknowns(whole) > _SMALL[len(whole)]
+        folds = large and has_windows(run.case) and keeps_symmetry(run.case)
+        self._even = even_axes(run.space.target) if folds else [False] * len(whole)
         self._state: Iterate | None = None
 
     def climb(self, ladder: list[Axes], state: Iterate | None = None) -> Iterate:
@@ -93,7 +98,12 @@ class Ascent:
             yield axes, Goal(tolerance)
 
     def _narrowed(self, axes: Axes, tolerance: float) -> Axes:
-        return axes if self._state is None else narrowed(self.run, self._state, axes, tolerance)
+        part = axes if self._state is None else narrowed(self.run, self._state, axes, tolerance)
+        return folded(part, axes, self._even)
+
+    def _guess(self, state: Iterate) -> None:
+        self._profile(state)
+        scale_planes(state.grid, state.grid.view(state.u), 1)
 
     def _enter(self, grid: Grid) -> Iterate:
         run, coarse = self.run, self._state

@@ -11,6 +11,7 @@ from parsob.grid.axis import coarsened
 from parsob.grid.cache import GridCache
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
+from parsob.grid.planes import scale_planes
 from parsob.grid.transfer import Transfer
 from parsob.kernels import native
 
@@ -131,7 +132,9 @@ class Multigrid(Owner):
         for n, level in enumerate(self._levels):
             if n:
                 self._transfers[n - 1].restrict(self._levels[n - 1].work, level.work)
-            level.weight[...] = level.grid.read(level.work)
+            level.weight[...] = values = level.grid.view(level.work)
+            # The transfers are for unknowns, which a mirror's plane scales.
+            scale_planes(level.grid, *((level.weight, -1) if n else (values, 1)))
 
     def configure(self, pc: PETSc.PC) -> None:
         pc.setType(PETSc.PC.Type.MG)

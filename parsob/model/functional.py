@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from parsob.grid.cache import GridCache
 from parsob.grid.exchange import Halo
 from parsob.grid.owner import Owner
+from parsob.grid.planes import unfolding
 from parsob.grid.stencils import first_derivative, half_laplacian
 from parsob.grid.vectors import Components
 from parsob.kernels import native
@@ -58,7 +59,7 @@ class Energy(Owner):
         self._pointers = np.array([part.ctypes.data for part in potential.values], np.uintp)
         self._scratch = np.empty((grid.fields + 2) * native.TILE)
         self.described = self._linear(self.halo, order, model.drifts)
-        self.described.set(pairs=model.pair_coupling)
+        self.described.set(pairs=model.pair_coupling, unfolding=unfolding(grid))
         self.local = self.long_range = None
         if model.energy_densities:
             self.local = local = LocalTerms(model)

@@ -12,6 +12,7 @@ from parsob.errors import InputError
 from parsob.grid.cache import interpolate
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
+from parsob.grid.planes import scale_planes
 from parsob.inputs.types import Function, Potential
 from parsob.mesh import AXIS_NAMES
 from parsob.model.rounding import Rounded, round_steps
@@ -169,4 +170,5 @@ def resample(known: Sampled, grid: Grid) -> Sampled:
         source, target = scratch.keep(known.grid.vector()), scratch.keep(grid.vector())
         known.grid.view(source)[::parts] = known.values
         interpolate(known.grid, source, grid, target, taps=2)
+        scale_planes(grid, grid.view(target), -1)
         return Sampled(grid, grid.read(target)[::parts].copy(), known.minimum, known.flat)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parsob.grid.planes import scale_planes
 from parsob.minimise.iterate import Iterate
 from parsob.solution import Block
 
@@ -46,5 +47,9 @@ def moments(state: Iterate) -> Moments:
             marginal = np.einsum(rho, range(dimension + 1), [0, a + 1])
             sums[:, :, a] += marginal @ (x - middle[a]), marginal @ (x - middle[a]) ** 2
     mean, square = grid.sum(sums) / state.measure.norm[:, None]
+    if any(mirrored := [axis.mirrored for axis in grid.axes]):  # a solve that was interrupted
+        mean[:, mirrored], rho = 0, density(state, ())
+        scale_planes(grid, rho, -2)
+        peaks = np.array([each.max(initial=0) for each in (*rho, rho.sum(axis=0))])
     grid.max(peaks)
     return Moments(middle + mean, np.maximum(square - mean**2, 0), peaks[:-1], float(peaks[-1]))

@@ -4,6 +4,7 @@ Fields are whole arrays [field, x, y, z] of the unknowns, the same on every rank
 """
 
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -18,6 +19,7 @@ from parsob.grid.cache import GridCache  # noqa: E402
 from parsob.grid.layout import layout  # noqa: E402, F401
 from parsob.grid.owner import Owner  # noqa: E402
 from parsob.grid.transfer import Transfer  # noqa: E402
+from parsob.ground.mirrors import even_axes  # noqa: E402
 from parsob.ground.starts import guesses  # noqa: E402
 from parsob.mesh import Mesh  # noqa: E402
 from parsob.minimise.descent import descend  # noqa: E402
@@ -32,12 +34,13 @@ from parsob.model.sampling import sample  # noqa: E402
 class Bench(Owner):
     """A case's operators on its own grid. Energies are measured from min V."""
 
-    def __init__(self, document, comm=None):
+    def __init__(self, document, comm=None, mirrored=()):
         case = load_case(document)
         self.comm = comm or start_mpi()
         self.grids = self.keep(GridCache(self.comm, case.model.fields))
         spec = case.grid
         axes = axes_of(Mesh(spec.points, spec.half_width, spec.center, spec.boundary))
+        axes = tuple(replace(axis, mirrored=a in mirrored) for a, axis in enumerate(axes))
         self.grid = self.grids.grid(axes, coarse=False)
         self.shape = (self.grid.fields, *self.grid.sizes)
         potential = sample(case.model.potentials, self.grid)
@@ -119,6 +122,9 @@ class Bench(Owner):
             self._as_map(transfer.restrict, other, self.grid),
             [axis.coordinates(np.arange(axis.size)) for axis in axes],
         )
+
+    def even_axes(self):
+        return even_axes(self.state.energy.potential)
 
     def random_start(self, seed, zero_boundary=False):
         guesses.random(self.state, seed, zero_boundary=zero_boundary)
