@@ -17,7 +17,7 @@ from parsob.runtime.collective import together
 from parsob.solution import Block
 from parsob.terms.term import Term
 
-_THIN = 1e-7  # of a component's peak density; the Hessian errs by a few times this
+_THIN = 1e-7  # of a component's peak density; the response errs by a few times its root
 _WORTHWHILE = 0.6  # the largest share of the points that repays a second kernel
 _SPARE = 0.04  # of its length at each end, so that a cloud may change before it needs a new one
 

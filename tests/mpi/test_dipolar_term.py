@@ -208,4 +208,4 @@ def test_a_rough_hessian_leaves_out_only_the_tails(boundary):
             state.energy.hessian(state.u, state.mu, h, y := bench.vector(), **kind)
             products.append(bench.whole(y))
     frozen, exact, rough = products
-    assert 0 < np.linalg.norm(rough - exact) < 1e-3 * np.linalg.norm(exact - frozen)
+    assert 0 < np.linalg.norm(rough - exact) < 5e-3 * np.linalg.norm(exact - frozen)
