@@ -85,7 +85,7 @@ def _finish(run: Run, state: Iterate) -> Answer:
             return Answer(state, *failure)
         if shortfall:
             return Answer(state, "not converged", shortfall)
-        return Answer(state, errors=accuracy.estimate(run, state))
+        return Answer(state, errors=accuracy.glance(run, state))
 
 
 def _refined_and_checked(run: Run, refinement: Refinement, answer: Answer) -> Answer:
@@ -97,6 +97,7 @@ def _refined_and_checked(run: Run, refinement: Refinement, answer: Answer) -> An
         state, errors = answer.state, answer.errors
         if errors is None:
             return answer
+        answer.errors = errors = _confirmed(run, state, errors)
         with run.journal.checking():
             if case.solver.stationary:
                 return replace(answer, ground_state=stationary.verdict(run, state))
@@ -116,6 +117,11 @@ def _refined_and_checked(run: Run, refinement: Refinement, answer: Answer) -> An
     )
 
 
+def _confirmed(run: Run, state: Iterate, errors: accuracy.Errors) -> accuracy.Errors:
+    with run.journal.checking():
+        return accuracy.confirmed(run, state, errors)
+
+
 def _is_flung_out(run: Run, answer: Answer) -> bool:
     faces = answer.errors.faces if answer.errors and run.model.frame_rotation else []
     return binding.is_flung_out(answer.state, faces)
@@ -131,6 +137,8 @@ def _on_better_grid(run: Run, refinement: Refinement, last: Answer) -> Answer | 
         fresh = refinement.after_spike(collapsed=last.status == "collapsed") if coarse else None
     else:
         fresh = refinement.with_missed_well(state.chemical_potential) if lowest else None
+        if not fresh and not refinement.surely_falls_short(errors):
+            last.errors = errors = _confirmed(run, state, errors)
     mesh = fresh or (errors and refinement.next_mesh(errors))
     if not mesh:
         return None

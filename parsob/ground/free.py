@@ -46,7 +46,7 @@ def is_one_lump(run: Run) -> bool:
         return False
     if is_free(run):
         return True
-    if not _may_slide(run) or model.components > 1 or model.long_range is not None:
+    if not _may_slide(run) or model.may_separate or model.long_range is not None:
         return False
     target = run.space.target
     guides = (a for a, v in zip(target.grid.axes, target.valleys, strict=True) if not np.ptp(v))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsob.grid.axis import Axes
+from parsob.grid.axis import Axes, Axis
 from parsob.inputs.types import Jumping
 from parsob.runtime.blocks import slabs
 from parsob.solution import Block
@@ -67,9 +67,19 @@ def find_crossings(function: OnAxes, block: Block, margin: int) -> Crossings | N
         starts = np.hstack([_suspects(function, slab, a) for slab in slabs(around, 2**18)])
         if function.axes[a].boundary != "periodic":
             starts = starts[:, starts[a] < function.axes[a].size - 1]
-        found.append(_oriented(function, _located(function, starts, a), a))
+        places = _located(function, starts, a)
+        if getattr(function.function, "may_be_smooth", False):
+            places = _off_the_seam(places, function.axes[a], a)
+        found.append(_oriented(function, places, a))
     crossings = Crossings(*(np.hstack(parts) for parts in zip(*found, strict=True)))
     return crossings if crossings.low.size else None
+
+
+def _off_the_seam(places: np.ndarray, axis: Axis, a: int) -> np.ndarray:
+    """A smooth function that does not repeat is sampled there as the same formula would be."""
+    if axis.boundary != "periodic":
+        return places
+    return places[:, (places[a] + BESIDE) % axis.cells > 2 * BESIDE]
 
 
 def _suspects(function: OnAxes, slab: Block, a: int) -> np.ndarray:

@@ -61,6 +61,8 @@ def _heading(summary: Mapping[str, Any]) -> str:
         return f"{status}: {summary['reason']}"
     if not isinstance(mu, float) or not mu or error is None:
         return status
+    if error > abs(mu) > 1:  # rounded to that error it would read 0
+        return f"{status}, but no digit of μ = {_number(mu, 2)} is certain"
     place = max(_last_place(mu, error)[0], math.floor(math.log10(abs(mu))) - 5)
     return f"{status}: μ = {_to_place(mu, place)}"
 

@@ -204,3 +204,21 @@ def test_a_step_or_a_spike_in_g_shows_in_the_error_bar(g):
     fine, coarse = (solve("x^2 / 2", [points], 7, g) for points in (8192, 40))
     error = abs(coarse.chemical_potential - fine.chemical_potential)
     assert 1e-3 < error < coarse.error_estimate
+
+
+def test_a_bump_between_the_first_grids_lines_is_found():
+    """To first order it adds its volume times the density."""
+    state = solve(
+        "r^2/2 + exp(-((x - 0.61)^2 + (y - 0.83)^2) / 0.03^2)", None, None, 0, dimension=2
+    )
+    shift = 0.03**2 * math.exp(-(0.61**2) - 0.83**2)
+    assert state.chemical_potential - 1 == approx(shift, rel=0.01)
+
+
+@pytest.mark.parametrize("frequencies", [[0, 0], [0, 3]])
+def test_a_pairs_droplet_lies_in_the_middle(frequencies):
+    gas = {"particles": [30, 40], "g": [[1, -1.3], [-1.3, 1]], "energy_density": "0.2 * n^2.5"}
+    grid = {"accuracy": 1e-4}
+    summary = parsob.solve({"grid": grid, "trap": {"frequencies": frequencies}, "gas": gas}).summary
+    assert summary["status"] == "converged"
+    assert summary["center_of_mass"] == approx([0, 0], abs=1e-6)

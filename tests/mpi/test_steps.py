@@ -107,7 +107,11 @@ def test_asking_for_more_accuracy_never_returns_less():
     assert all(abs(s.chemical_potential - exact) < s.error_estimate + 1e-7 for s in states)
 
 
-def test_a_smooth_python_function_is_sampled_as_a_formula_is():
+@pytest.mark.parametrize("boundary", ["wall", "periodic"])
+def test_a_smooth_python_function_is_sampled_as_a_formula_is(boundary):
+    def function(x):
+        return x**2 / 2 + 3 * np.tanh(40 * x) + abs(x - 1)
+
     steep = "x^2 / 2 + 3 * tanh(40 * x) + abs(x - 1)"
-    function = solve(lambda x: x**2 / 2 + 3 * np.tanh(40 * x) + abs(x - 1), [64], 6, 5)
-    assert function.chemical_potential == approx(solve(steep, [64], 6, 5).chemical_potential, 1e-10)
+    one, other = (solve(v, [64], 2, 5, boundary=boundary) for v in (function, steep))
+    assert one.chemical_potential == approx(other.chemical_potential, 1e-10)

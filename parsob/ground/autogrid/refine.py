@@ -13,11 +13,13 @@ from parsob.ground.checks.accuracy import Errors
 from parsob.ground.forecast import working_bytes
 from parsob.ground.run import Run
 from parsob.mesh import Mesh
+from parsob.model.spin_forms import level_shifts
 from parsob.runtime.collective import on_root
 
 _MOST_GRIDS = 14
 _BOX_SHARE, _AIM = 0.2, 0.4  # of the goal: what the box may take, and what a new grid aims at
 _BESIDE_FIXED = 0.3  # of an error that no grid can lower: a grid's error below this gains nothing
+_SURELY = 1.3  # times what is allowed: a second solve seldom lowers an estimate by more
 _LEAST_FACTOR = 1.15  # by which an axis is refined, if at all: less would not repay a solve
 _STRIDE = 64  # the most by which the points grow at once: that grid tells how fast the error falls
 # And along one axis, by dimension, where the error comes from V. It may be about to vanish, as a
@@ -40,10 +42,17 @@ class Refinement:
         self._tried: list[tuple[np.ndarray, np.ndarray]] = []
         self._foreseen = math.prod(run.space.mesh.points)
 
+    def surely_falls_short(self, errors: Errors) -> bool:
+        """By so much that no second solve need confirm it."""
+        return errors.total - errors.fixed > _SURELY * max(self._allowed(errors), errors.fixed)
+
+    def _allowed(self, errors: Errors) -> float:
+        return max(self.case.grid.accuracy * errors.scale, errors.noise.floor)
+
     def next_mesh(self, errors: Errors) -> Mesh | None:
         """None once the accuracy is met, or cannot be."""
         mesh, self.shortfall = self.run.space.mesh, None
-        allowed = max(self.case.grid.accuracy * errors.scale, errors.noise.floor)
+        allowed = self._allowed(errors)
         if errors.total <= allowed:
             return None
         self._require_settling(errors)
@@ -94,7 +103,7 @@ class Refinement:
             self._foreseen = points
 
     def warnings(self, errors: Errors) -> list[str]:
-        if self.shortfall is None:
+        if self.shortfall is None or errors.total <= self._allowed(errors):
             return []
         return [
             f"The error estimate is {errors.total / errors.scale:.1e} of the energy scale, short "
@@ -103,7 +112,9 @@ class Refinement:
 
     @property
     def _rough_keys(self) -> str:
-        return " or ".join(filter(None, ["trap.potential", self.run.model.varying_key]))
+        model = self.run.model
+        field = "spin.field" * bool(level_shifts(model))
+        return " or ".join(filter(None, ["trap.potential", model.varying_key, field]))
 
     def _obstacle(self, errors: Errors, allowed: float) -> str:
         if errors.tunnelling > errors.total / 2:
@@ -177,7 +188,8 @@ class Refinement:
         if self.case.grid.points is not None or error.sum() <= goal - loose:
             return spacing, goal
         rough = errors.potential.sum() + errors.steps.sum() > errors.cloud.sum() / 4
-        unresolved = errors.potential > errors.grid / 2
+        # A cloud that V's features have dented is misjudged too, until they are resolved.
+        unresolved = errors.potential > errors.grid / 10
         longest = np.where(unresolved, _STRIDE_IF_ROUGH[len(error)], np.inf)
         longest = np.minimum(longest, np.maximum(spacing / self._finest(errors), 1))
         room = self._most_points(errors, order) / points if rough else math.inf

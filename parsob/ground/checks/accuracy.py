@@ -8,7 +8,7 @@ import numpy as np
 
 from parsob.ground.checks.escape import tunnelling_error
 from parsob.ground.checks.noise import NoiseEffect, noise_effect
-from parsob.ground.checks.roughness import roughness
+from parsob.ground.checks.roughness import hidden_roughness, roughness
 from parsob.ground.checks.walls import TOUCHING, Face, faces
 from parsob.ground.free import is_free
 from parsob.ground.nested import carry, narrowed
@@ -42,6 +42,7 @@ class Errors:
     noise: NoiseEffect  # of a measured table
     tolerance: float
     scale: float
+    provisional: bool = False  # no second solve has confirmed it
 
     @property
     def grid(self) -> np.ndarray:
@@ -74,37 +75,63 @@ class Errors:
         return sum(self.parts.values())
 
 
-def estimate(run: Run, state: Iterate) -> Errors:
-    weight = state.energy.norm / state.energy.norm.sum()
-
-    def of_mu(errors: np.ndarray) -> np.ndarray:
-        """A component feels its own error, and through the mean field that of all."""
-        return np.maximum(errors.max(axis=1), errors @ weight)
-
+def glance(run: Run, state: Iterate) -> Errors:
+    """Without a second solve. It serves to choose the next grid, if this one is far too coarse."""
     touched = faces(state, fixed=run.case.grid.half_width is not None)
-    movable = _movable_axes(run, state, touched)
-    steps = of_mu(_left_of_steps(state))
+    steps = _of_mu(state, _left_of_steps(state))
+    stencil = _of_mu(state, state.energy.stencil_errors(state.u, run.space.order))
+    cloud = _cloud(run, state, touched, stencil, 2.0, _movable_axes(run, state, touched))
+    rough = 0 * steps if steps.any() else _of_mu(state, roughness(state))
+    run.journal.poll()
+    rounding = 4e-16 * abs(state.energy.potential.minimum).max()
+    tolerance = float(max(state.residual, 1e-13) * state.scale + rounding)
+    rest = tunnelling_error(state), noise_effect(state), tolerance, state.scale
+    errors = Errors(cloud, rough, steps, touched, *rest, provisional=True)
+    return confirmed(run, state, errors) if steps.any() else errors  # only a twin tells of those
+
+
+def confirmed(run: Run, state: Iterate, errors: Errors) -> Errors:
+    """With what a second solve shows."""
+    if not errors.provisional:
+        return errors
+    steps, movable = errors.steps, _movable_axes(run, state, errors.faces)
     twin = _twin(run, state, movable, steps.sum())
-    probe = twin or state
-    sharpest = state if steps.any() else probe
-    stencil = of_mu(sharpest.energy.stencil_errors(sharpest.u, run.space.order))
-    rough = of_mu(roughness(probe))
+    sharpest = state if steps.any() else twin or state
+    stencil = _of_mu(state, sharpest.energy.stencil_errors(sharpest.u, run.space.order))
+    rough = _of_mu(state, roughness(twin or state)) if steps.any() else errors.potential
+    chosen = run.case.grid.points is None and not steps.any()
+    if chosen and (hidden := hidden_roughness(state)) is not None:
+        rough = np.maximum(rough, _of_mu(state, hidden))
     run.journal.poll()
     if twin is None:
-        movable[:], cloud, steps = False, 2 * stencil, 10 * steps
+        movable[:], factor, steps = False, 2.0, 10 * steps
     else:
         with twin:
             change = twin.mu - state.mu + (twin.energy.potential.minimum - run.space.target.minimum)
         # The stencil's and the aliasing's parts of that change may cancel, so neither stands alone.
         seen = 1.7 * abs(change).max() / max(stencil.sum() + steps.sum(), 1e-300)
-        cloud, steps = stencil * ((1.0 if steps.any() else 0.3) + seen), steps * (1 + seen)
-    cloud += stencil * _sweeping(run, state, movable)
+        factor, steps = (1.0 if steps.any() else 0.3) + seen, steps * (1 + seen)
+    cloud = _cloud(run, state, errors.faces, stencil, factor, movable)
+    return replace(errors, cloud=cloud, potential=rough, steps=steps, provisional=False)
+
+
+def _of_mu(state: Iterate, errors: np.ndarray) -> np.ndarray:
+    """A component feels its own error, and through the mean field that of all."""
+    return np.maximum(errors.max(axis=1), errors @ state.energy.norm / state.energy.norm.sum())
+
+
+def _cloud(
+    run: Run,
+    state: Iterate,
+    touched: list[Face],
+    stencil: np.ndarray,
+    factor: float,
+    movable: np.ndarray,
+) -> np.ndarray:
+    cloud = stencil * (factor + _sweeping(run, state, movable))
     for face in touched:
         cloud[face.axis] += face.layer
-    rounding = 4e-16 * abs(state.energy.potential.minimum).max()
-    tolerance = float(max(state.residual, 1e-13) * state.scale + rounding)
-    tunnelling, noise = tunnelling_error(state), noise_effect(state)
-    return Errors(cloud, rough, steps, touched, tunnelling, noise, tolerance, state.scale)
+    return cloud
 
 
 def _sweeping(run: Run, state: Iterate, movable: np.ndarray) -> np.ndarray:

@@ -50,11 +50,17 @@ class Expression:
         return np.broadcast_to(values, shape).ravel()
 
     @property
+    def may_be_smooth(self) -> bool:
+        """No comparison shows that a step is meant."""
+        steps = self.source.steps if isinstance(self.source, Formula) else ()
+        return not {step.operation for step in steps} & {"<", "<=", ">", ">=", "where"}
+
+    @property
     def may_jump(self) -> bool:
         if not isinstance(self.source, Formula):
             return True
         used = {step.operation for step in self.source.steps}
-        return bool(used & {"<", "<=", ">", ">=", "where", "atan2"}) or {"abs", "/"} <= used
+        return not self.may_be_smooth or "atan2" in used or {"abs", "/"} <= used
 
     def _values(self, coordinates: Sequence[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         with np.errstate(all="ignore"):
