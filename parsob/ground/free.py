@@ -56,12 +56,19 @@ def is_one_lump(run: Run) -> bool:
 def would_only_slide(run: Run) -> bool:
     """A test for a minimum would just move it: to a natural face, or between the points.
 
-    With contact forces alone, a round lump is the lowest.
+    With contact forces alone, a round lump is the lowest, and so is one in a guide of one well.
     """
     model, case = run.model, run.case
     is_round = model.long_range is None and model.spin is None and not model.may_separate
     own = case.grid.points is None and case.solver.own_start and is_round and is_one_lump(run)
-    return is_free(run) and (own or "natural" in case.grid.boundary)
+    if is_free(run):
+        return own or "natural" in case.grid.boundary
+    return own and all(_has_one_well(v) for valley in run.space.target.valleys for v in valley)
+
+
+def _has_one_well(valley: np.ndarray) -> bool:
+    rises, bottom = np.diff(valley), valley.argmin()
+    return bool(np.all(rises[:bottom] <= 0) and np.all(rises[bottom:] >= 0))
 
 
 def starts_afresh(run: Run, state: Iterate) -> bool:

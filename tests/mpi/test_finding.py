@@ -215,10 +215,8 @@ def test_a_bump_between_the_first_grids_lines_is_found():
     assert state.chemical_potential - 1 == approx(shift, rel=0.01)
 
 
-@pytest.mark.parametrize("frequencies", [[0, 0], [0, 3]])
-def test_a_pairs_droplet_lies_in_the_middle(frequencies):
-    gas = {"particles": [30, 40], "g": [[1, -1.3], [-1.3, 1]], "energy_density": "0.2 * n^2.5"}
-    grid = {"accuracy": 1e-4}
-    summary = parsob.solve({"grid": grid, "trap": {"frequencies": frequencies}, "gas": gas}).summary
-    assert summary["status"] == "converged"
-    assert summary["center_of_mass"] == approx([0, 0], abs=1e-6)
+@pytest.mark.parametrize("across", [0, 1], ids=["free", "in a guide"])
+@pytest.mark.parametrize("particles, g", [(200, -1), ([100, 100], [[1, -3], [-3, 1]])])
+def test_a_droplet_lies_in_the_middle(across, particles, g):
+    state = local("0.2 * n^2.5", f"{across} * y^2 / 2", g, particles, 2, accuracy=1e-4)
+    assert state.summary["center_of_mass"] == approx([0, 0], abs=1e-6)
