@@ -9,80 +9,106 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parsob.dynamics.space import Space
+from parsob.grid.band import Band, distinct_modes, is_in_slabs
 from parsob.grid.fourier import angles
 from parsob.grid.lines import period
+from parsob.grid.owner import Owner
 from parsob.kernels import native
 from parsob.solution import Block
 
 _KEPT = 8  # sets of tables for each mass: a step has up to six different drifts
+_AHEAD = 1.15  # of the cap: in a stretching frame, more and more waves come below it
+_WASTE = 1.3  # a band with this many times the lines that it needs is made again
 
 
 class _Tables(NamedTuple):
-    """For one wave function, which is [mode along the first axis, line]. In 1D it is one row."""
+    """For one wave function; see `drift` in motion_steps.c."""
 
-    cap: np.ndarray  # its energy, and the real and imaginary parts of its factor
-    outer: np.ndarray  # [energy or real or imaginary part, mode]
-    lines: np.ndarray  # those that have any mode below the cap; the others need no transform
-    inner: np.ndarray  # [tile of those lines, likewise, line]
-    skipped: np.ndarray | None  # the factor of each line outside the tiles, and 1 for those inside
+    cap: np.ndarray
+    outer: np.ndarray  # [energy or real or imaginary part, mode along the first axis]
+    inner: np.ndarray  # [tile, likewise, line]
 
 
-class Kinetic:
+class Kinetic(Owner):
     def __init__(self, space: Space) -> None:
         self._space, self._transform = space, space.transform
         self._tables: dict[Any, _Tables] = {}
         self._shears: dict[int, tuple[np.ndarray, ...]] = {}
-        self._energies = list(space.energies)
-        if self._transform.first:
-            axis = space.axes[0]
-            modes = angles(axis, np.arange(period(axis)))
-            self._energies[0] = space.half_square(modes) / axis.spacing**2
+        self._energies, self._in_slabs = space.energies, is_in_slabs(space.grid)
+        self._band: Band | None = None
+        if self._in_slabs:
+            self._energies = [
+                space.half_square(angles(axis, np.arange(period(axis)))) / axis.spacing**2
+                for axis in space.axes
+            ]
+            self._distinct = (
+                math.prod(np.ix_(*(1.0 * distinct_modes(a) for a in space.axes[1:]))) > 0
+            )
 
     def drift(self, rate: complex, cap: float, shares: np.ndarray | None) -> None:
         """Multiplies by exp(rate k²/2m), with each axis's k² times its share, and capped."""
-        transform, first = self._transform, self._transform.first
-        transform.forward(but_first=first is not None)
-        for w, (wave, mass) in enumerate(zip(transform.spectrum, self._space.masses, strict=True)):
-            if not wave.size:
-                break
-            capped, outer, lines, inner, skipped = self._tables_for(rate / mass, cap, shares)
-            if first is None:
-                native.drift(capped, 1, outer, wave.size, inner, wave)
-                continue
-            if skipped is not None:
-                native.scale_lines(len(wave), first.inner, skipped, wave)
-            for starts, tile in zip(first.tiles(lines + w * wave.size), inner, strict=True):
-                first.filter(starts, native.drift, capped, outer.shape[1], outer, first.width, tile)
-        transform.backward(but_first=first is not None)
+        transform, masses = self._transform, self._space.masses
+        if not self._in_slabs:
+            transform.forward()
+        for wave, mass in zip(
+            transform.values if self._in_slabs else transform.spectrum, masses, strict=True
+        ):
+            capped, outer, inner = self._tables_for(rate / mass, cap, shares)
+            change = partial(_multiply, capped, outer, inner)
+            if self._band:
+                self._band.apply(wave, capped[3:], change)
+            elif wave.size:
+                change(0, wave, wave)
+        if not self._in_slabs:
+            transform.backward()
 
     def _tables_for(self, rate: complex, cap: float, shares: np.ndarray | None) -> _Tables:
         if shares is not None:
-            return self._make(
-                rate, cap, [e * s for e, s in zip(self._energies, shares, strict=True)]
-            )
+            energies = [e * s for e, s in zip(self._energies, shares, strict=True)]
+            return self._make(rate, cap, energies, _AHEAD)
         if (rate, cap) not in self._tables:
             if len(self._tables) >= _KEPT * len(set(self._space.masses)):
                 self._tables.clear()
-            self._tables[rate, cap] = self._make(rate, cap, self._energies)
+            made = self._make(rate, cap, self._energies, 1.0)  # a new band drops the others
+            self._tables[rate, cap] = made
         return self._tables[rate, cap]
 
-    def _make(self, rate: complex, cap: float, energies: list[np.ndarray]) -> _Tables:
-        first, gain = self._transform.first, self._transform.gain
-        energies = energies if first else [np.zeros(1), *energies]
+    def _make(self, rate: complex, cap: float, energies: list[np.ndarray], ahead: float) -> _Tables:
+        energies = [np.zeros(1)] * (len(energies) == 1) + energies
         phases = [np.exp(rate * np.minimum(e, cap)) for e in energies]
-        high = np.exp(rate * cap) / gain
-        outer = np.array([energies[0], phases[0].real / gain, phases[0].imag / gain])
+        high, less, gain = np.exp(rate * cap), 0j, self._transform.gain
+        if self._in_slabs:
+            lines = self._band_for(sum(np.ix_(*energies[1:])), cap, ahead).modes
+            less, gain = high, 1
+        else:
+            lines = np.ix_([0], *(np.arange(e.size) for e in energies[1:]))[1:]
         energy, phase = (
-            np.ravel(sum(np.ix_(*energies[1:]))),
-            np.ravel(math.prod(np.ix_(*phases[1:]))),
+            combine(each[k] for each, k in zip(parts[1:], lines, strict=True))
+            for combine, parts in ((sum, energies), (math.prod, phases))
         )
-        low = energy <= cap if first else np.ones(energy.size, bool)
-        lines, width = np.flatnonzero(low), first.width if first else energy.size
-        inner = np.zeros((3, -(-lines.size // width) * width))
-        inner[:, : lines.size] = energy[low], phase.real[low], phase.imag[low]
-        tiles = np.ascontiguousarray(inner.reshape(3, -1, width).swapaxes(0, 1))
-        skipped = None if low.all() else np.where(low, 1, high * outer.shape[1])
-        return _Tables(np.array([cap, high.real, high.imag]), outer, lines, tiles, skipped)
+        inner = np.stack([energy, phase.real, phase.imag], axis=1)
+        outer = np.array([energies[0], phases[0].real / gain, phases[0].imag / gain])
+        capped = np.array([cap, high.real / gain, high.imag / gain, less.real, less.imag])
+        return _Tables(capped, outer, inner)
+
+    def _band_for(self, energies: Any, cap: float, ahead: float) -> Band:
+        """One that has every line with a wave below the cap. All others only turn as one."""
+        cap = max(cap, energies[self._distinct].min())
+        needed, band = self._distinct & (energies <= cap), self._band
+        if band and band.wanted[needed].all() and band.wanted.sum() <= _WASTE * needed.sum():
+            return band
+        self._drop_band()
+        self._band = Band(self._space.grid, self._distinct & (energies <= ahead * cap))
+        return self._band
+
+    def _drop_band(self) -> None:
+        if band := self.__dict__.get("_band"):
+            band.destroy()
+        self._band, self._tables = None, {}
+
+    def destroy(self) -> None:
+        self._drop_band()
+        super().destroy()
 
     def rotate(self, angle: float) -> None:
         """exp(i angle L_z), as three shears."""
@@ -99,3 +125,10 @@ class Kinetic:
             self._shears[a] = (np.array([*u.shape[1:], 1][:3], np.int64), *pair)
         for wave in u:
             native.shear(*self._shears[a], np.array([slope, 1 / axis.cells]), wave)
+
+
+def _multiply(
+    cap: np.ndarray, outer: np.ndarray, inner: np.ndarray, tile: int, u: np.ndarray, out: np.ndarray
+) -> None:
+    rows = outer.shape[1]
+    native.drift(cap, rows, outer, u.size // rows, inner[tile], u, out)

@@ -33,7 +33,7 @@ EXACT = 0  # in place of a stencil's order: the derivatives of the Fourier serie
 LEAST_SHARE = {1: 8192, 2: 4096, 3: 4096}
 _TAPS = 48  # a field may use most of its spectrum, where fewer would interpolate it poorly
 _CURRENTS = 12  # the order of their stencil: means are far less sensitive than the field is
-_UNEVEN = 1.15  # slabs this much larger than the best pencils still repay a saved transposition
+_UNEVEN = 2.0  # slabs this much larger than the best pencils are still quicker: see band.py
 
 
 class Space(Owner):

@@ -47,7 +47,7 @@ class Split(Stepper):
         self._bound: Model | None = None
         self._local: LocalTerms | None = None
         self._far: FarField | None = None
-        self._kinetic = Kinetic(space)
+        self._kinetic = self.keep(Kinetic(space))
 
     def _advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
         values, scheme, h = self.space.transform.values, pace.scheme, (end - begin) / steps

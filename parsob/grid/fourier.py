@@ -86,7 +86,6 @@ class Transform(Owner):
     values: np.ndarray
     spectrum: np.ndarray
     angles: list[np.ndarray]
-    first: Lines | None = None  # the first axis's transform, if it can be left to the caller
 
     def __init__(self, grid: Grid, components: int) -> None:
         self.grid, self._components = grid, components
@@ -100,12 +99,12 @@ class Transform(Owner):
         else:
             self._plan_pencils()
 
-    def forward(self, *, but_first: bool = False) -> None:
-        for step in self._forward[: -1 if but_first else None]:
+    def forward(self) -> None:
+        for step in self._forward:
             step()
 
-    def backward(self, *, but_first: bool = False) -> None:
-        for step in self._backward[but_first:]:
+    def backward(self) -> None:
+        for step in self._backward:
             step()
 
     def along(self, a: int, change: Callable[[np.ndarray, Block], None]) -> None:
@@ -156,8 +155,6 @@ class Transform(Owner):
             planes = a == 2 and all(plain[1:]) and math.prod(self.grid.sizes[1:]) <= LARGEST_PLANE
             plans = Rows(array, 2) if planes else _along(array, a, axes[a])
             self._add(plans.forward, plans.backward)
-            if a == 0 and len(axes) > 1 and isinstance(plans, Lines):
-                self.first = plans
             a -= 1 + planes
         self.spectrum = array
         self.angles = [

@@ -4,7 +4,7 @@ several times slower to run if they are only guessed."""
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ except ImportError as error:
     ) from error
 
 _MEASURED = 2**17  # points from which trying several plans repays its time
-_TILE = 6144  # points of a part, which with its copy stays in the second cache
+TILE = 6144  # points of a part, which with its copy stays in the second cache
 _WIDTHS = (12, 64)  # lines of a tile: fewer waste the memory's bursts, and more gain nothing
 LARGEST_PLANE = 2**15  # that is transformed along both of its axes while it is in the cache
 
@@ -37,13 +37,17 @@ def period(axis: Axis) -> int:
     return axis.cells * (1 if axis.boundary == "periodic" else 2)
 
 
+def tile_width(length: int, lines: int) -> int:
+    return int(min(np.clip(TILE // length, *_WIDTHS) // 4 * 4, max(lines, 1)))
+
+
 class Rows:
     """Plain transforms in place along the last axis, or along the last two."""
 
     def __init__(self, values: np.ndarray, count: int = 1) -> None:
         shape = values.shape[-count:]
         items = values.reshape(math.prod(values.shape[:-count]), *shape) if values.size else []
-        depth = max(1, _TILE // max(math.prod(shape), 1))
+        depth = max(1, TILE // max(math.prod(shape), 1))
         self._calls: dict[str, list[tuple[Any, np.ndarray, np.ndarray]]] = {}
         for way in ("FORWARD", "BACKWARD"):
             calls = self._calls[way] = []
@@ -85,9 +89,9 @@ class Lines:
     def __init__(self, values: np.ndarray, index: int, axis: Axis) -> None:
         outer, inner = math.prod(values.shape[:index]), math.prod(values.shape[index + 1 :])
         n, length = axis.cells, period(axis)
-        self._values, self._axis, self.inner = values, axis, inner
+        self._values, self._axis = values, axis
         self.starts = np.add.outer(np.arange(outer) * (inner * axis.size), np.arange(inner)).ravel()
-        self.width = int(min(np.clip(_TILE // length, *_WIDTHS) // 4 * 4, max(self.starts.size, 1)))
+        self.width = tile_width(length, self.starts.size)
         self._near, self._far = (
             pyfftw.zeros_aligned((length, self.width), complex) for _ in range(2)
         )
@@ -117,14 +121,6 @@ class Lines:
                 np.multiply(far[n - 1 : 0 : -1], self._twist, out=far[n + 1 :])
             self._backward()
             self._scatter(starts, self._near)
-
-    def filter(self, starts: np.ndarray, change: Callable[..., None], *arguments: Any) -> None:
-        """Lets `change` act on one tile's spectra, [mode of the whole period, line]."""
-        self._gather(starts, self._near)
-        self._forward()
-        change(*arguments, self._far)
-        self._backward()
-        self._scatter(starts, self._near)
 
     def _gather(self, starts: np.ndarray, tile: np.ndarray) -> None:
         boundary, n = self._axis.boundary, self._axis.cells

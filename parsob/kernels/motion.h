@@ -34,8 +34,13 @@ void lossy_kick(const Points *p, double *u, double *mean_density);
 void point_energies(const Points *p, const double *u, double *sums);
 void turn(int64_t n, const double *angle, const double *factor, double *u);
 void drift(const double *cap, int64_t rows, const double *outer, int64_t n, const double *inner,
-           double *u);
-void scale_lines(int64_t rows, int64_t n, const double *factor, double *u);
+           const double *u, double *out);
+void unfold_lines(const int64_t *shape, int64_t outer, const double *u, double *line);
+void fold_lines(const int64_t *shape, int64_t outer, const double *rest, double *line, double *u);
+void pack_lines(const int64_t *shape, int64_t at, int64_t count, const int64_t *places,
+                const double *weights, const double *planes, double *lines);
+void unpack_lines(const int64_t *shape, int64_t at, int64_t count, const int64_t *places,
+                  const double *lines, double *planes);
 void gather_lines(const int64_t *shape, int64_t count, const int64_t *starts, const double *u,
                   double *tile);
 void scatter_lines(const int64_t *shape, int64_t count, const int64_t *starts, double *u,
@@ -57,8 +62,11 @@ void runge_kutta_stage(int64_t n, const double *weights, const double *decay, co
     X(lossy_kick, "ppp", P(0), P(1), P(2))                                                     \
     X(point_energies, "ppp", P(0), P(1), P(2))                                                 \
     X(turn, "ippp", N(0), P(1), P(2), P(3))                                                    \
-    X(drift, "pipipp", P(0), N(1), P(2), N(3), P(4), P(5))                                     \
-    X(scale_lines, "iipp", N(0), N(1), P(2), P(3))                                             \
+    X(drift, "pipippp", P(0), N(1), P(2), N(3), P(4), P(5), P(6))                              \
+    X(unfold_lines, "pipp", P(0), N(1), P(2), P(3))                                            \
+    X(fold_lines, "pippp", P(0), N(1), P(2), P(3), P(4))                                       \
+    X(pack_lines, "piipppp", P(0), N(1), N(2), P(3), P(4), P(5), P(6))                         \
+    X(unpack_lines, "piippp", P(0), N(1), N(2), P(3), P(4), P(5))                              \
     X(gather_lines, "pippp", P(0), N(1), P(2), P(3), P(4))                                     \
     X(scatter_lines, "pippp", P(0), N(1), P(2), P(3), P(4))                                    \
     X(shear, "ppppp", P(0), P(1), P(2), P(3), P(4))                                            \

@@ -156,60 +156,22 @@ KERNEL void turn(int64_t n, const double *angle, const double *factor, double *u
         rotate(u + 2 * at, angle + at, *factor, least(PIECE, n - at));
 }
 
-/* u[i][k] *= the product of two phases; but where the sum of their energies exceeds cap[0], by
- * cap[1] + i cap[2]. A table holds its energies, then its real parts, then its imaginary ones. */
+/* out[i][k] = u[i][k] times the product of two phases; but where the sum of their energies exceeds
+ * cap[0], times cap[1] + i cap[2]. From either factor cap[3] + i cap[4] is taken off. A table holds
+ * its energies, then its real parts, then its imaginary ones. `out` may be u. */
 KERNEL void drift(const double *cap, int64_t rows, const double *outer, int64_t n,
-                  const double *inner, double *restrict u)
+                  const double *inner, const double *u, double *out)
 {
     const double *x = inner + n, *y = inner + 2 * n;
-    double high_re = cap[1], high_im = cap[2];
-    for (int64_t i = 0; i < rows; i++, u += 2 * n) {
+    double high_re = cap[1], high_im = cap[2], less_re = cap[3], less_im = cap[4];
+    for (int64_t i = 0; i < rows; i++, u += 2 * n, out += 2 * n) {
         double room = cap[0] - outer[i], a = outer[rows + i], b = outer[2 * rows + i];
         EACH(k, n) {
             double low = inner[k] <= room ? 1.0 : 0.0, re = u[2 * k], im = u[2 * k + 1];
-            double c = low * (a * x[k] - b * y[k]) + (1 - low) * high_re;
-            double s = low * (a * y[k] + b * x[k]) + (1 - low) * high_im;
-            u[2 * k] = re * c - im * s, u[2 * k + 1] = re * s + im * c;
+            double c = low * (a * x[k] - b * y[k]) + (1 - low) * high_re - less_re;
+            double s = low * (a * y[k] + b * x[k]) + (1 - low) * high_im - less_im;
+            out[2 * k] = re * c - im * s, out[2 * k + 1] = re * s + im * c;
         }
-    }
-}
-
-/* u[i][k] *= factor[k], a complex number for each line. */
-KERNEL void scale_lines(int64_t rows, int64_t n, const double *factor, double *restrict u)
-{
-    for (int64_t i = 0; i < rows; i++, u += 2 * n)
-        EACH(k, n) {
-            double re = u[2 * k], im = u[2 * k + 1], c = factor[2 * k], s = factor[2 * k + 1];
-            u[2 * k] = re * c - im * s, u[2 * k + 1] = re * s + im * c;
-        }
-}
-
-typedef struct {
-    double re, im;
-} Complex;
-
-/* shape is a line's points, their stride in u, and the tile's width. Spare columns become 0. */
-KERNEL void gather_lines(const int64_t *shape, int64_t count, const int64_t *starts,
-                         const double *u, double *tile)
-{
-    for (int64_t i = 0; i < shape[0]; i++) {
-        const Complex *from = (const Complex *)u + i * shape[1];
-        Complex *restrict to = (Complex *)tile + i * shape[2];
-        for (int64_t k = 0; k < count; k++)
-            to[k] = from[starts[k]];
-        for (int64_t k = count; k < shape[2]; k++)
-            to[k] = (Complex){0, 0};
-    }
-}
-
-KERNEL void scatter_lines(const int64_t *shape, int64_t count, const int64_t *starts, double *u,
-                          const double *tile)
-{
-    for (int64_t i = 0; i < shape[0]; i++) {
-        const Complex *from = (const Complex *)tile + i * shape[2];
-        Complex *restrict to = (Complex *)u + i * shape[1];
-        for (int64_t k = 0; k < count; k++)
-            to[starts[k]] = from[k];
     }
 }
 
