@@ -22,7 +22,7 @@ except ImportError as error:
 
 _MEASURED = 2**17  # points from which trying several plans repays its time
 TILE = 6144  # points of a part, which with its copy stays in the second cache
-_WIDTHS = (12, 64)  # lines of a tile: fewer waste the memory's bursts, and more gain nothing
+_WIDTHS = (12, 36)  # lines of a tile: fewer waste the memory's bursts, and more gain nothing
 LARGEST_PLANE = 2**15  # that is transformed along both of its axes while it is in the cache
 
 
@@ -38,7 +38,8 @@ def period(axis: Axis) -> int:
 
 
 def tile_width(length: int, lines: int) -> int:
-    return int(min(np.clip(TILE // length, *_WIDTHS) // 4 * 4, max(lines, 1)))
+    """Never a multiple of 8: a line's points would crowd into a few sets of the cache."""
+    return int(min(np.clip(TILE // length, *_WIDTHS) // 8 * 8 + 4, max(lines, 1)))
 
 
 class Rows:

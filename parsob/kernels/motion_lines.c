@@ -71,7 +71,7 @@ KERNEL void unfold_lines(const int64_t *shape, int64_t outer, const double *u,
 }
 
 /* The adjoint of that, which spoils `line`. With `rest`, for whole rows, it adds rest times u. */
-KERNEL void fold_lines(const int64_t *shape, int64_t outer, const double *rest, double *line,
+WIDE_KERNEL void fold_lines(const int64_t *shape, int64_t outer, const double *rest, double *line,
                        double *restrict u)
 {
     int64_t cells = shape[0], ends = shape[1], wall = ends == WALL, n = cells - wall;

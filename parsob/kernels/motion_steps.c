@@ -70,7 +70,7 @@ INLINE void field_at(double *restrict w, const Points *p, Rows rho, int64_t c, i
 }
 
 /* The densities stay as they are, so only the phase turns. */
-KERNEL void kick(const Points *p, double *u)
+WIDE_KERNEL void kick(const Points *p, double *u)
 {
     Rows rho;
     double w[PIECE];
@@ -150,7 +150,7 @@ KERNEL void point_energies(const Points *p, const double *u, double *sums)
 }
 
 /* u *= exp(i factor angle). */
-KERNEL void turn(int64_t n, const double *angle, const double *factor, double *u)
+WIDE_KERNEL void turn(int64_t n, const double *angle, const double *factor, double *u)
 {
     for (int64_t at = 0; at < n; at += PIECE)
         rotate(u + 2 * at, angle + at, *factor, least(PIECE, n - at));
@@ -159,7 +159,7 @@ KERNEL void turn(int64_t n, const double *angle, const double *factor, double *u
 /* out[i][k] = u[i][k] times the product of two phases; but where the sum of their energies exceeds
  * cap[0], times cap[1] + i cap[2]. From either factor cap[3] + i cap[4] is taken off. A table holds
  * its energies, then its real parts, then its imaginary ones. `out` may be u. */
-KERNEL void drift(const double *cap, int64_t rows, const double *outer, int64_t n,
+WIDE_KERNEL void drift(const double *cap, int64_t rows, const double *outer, int64_t n,
                   const double *inner, const double *u, double *out)
 {
     const double *x = inner + n, *y = inner + 2 * n;
@@ -176,7 +176,7 @@ KERNEL void drift(const double *cap, int64_t rows, const double *outer, int64_t 
 }
 
 /* u[i][j][k] *= factor[1] exp(i factor[0] x[i] y[j]). */
-KERNEL void shear(const int64_t *shape, const double *x, const double *y, const double *factor,
+WIDE_KERNEL void shear(const int64_t *shape, const double *x, const double *y, const double *factor,
                   double *u)
 {
     double z[2 * PIECE];
