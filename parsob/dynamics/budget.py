@@ -27,6 +27,7 @@ class Errors:
     capped: float = 0.0  # the witness has these three too, and so cannot show all of them
     tail: float = 0.0
     edge: float = 0.0
+    wall: float = 0.0  # at an end that is not meant to be there, which the witness does show
     local: float = 0.0  # the sum of the steps' own errors
     used: float = 0.0  # the share of their allowance that those took at most
     history: list[list[float]] = field(default_factory=list)  # of time, `worst` and strain
@@ -34,7 +35,7 @@ class Errors:
     @property
     def unseen(self) -> float:
         """A wave at the edge may be part of a longer train."""
-        return self.start + self.capped / 3 + self.tail + 2 * self.edge
+        return self.start + max(self.capped / 2, self.tail) + 2 * self.edge
 
     def remember(self, t: float, duration: float, strain: float) -> None:
         """`strain` is the amplitude that has come to the limits of the grid so far."""
@@ -85,6 +86,8 @@ class Effort:
         room = accuracy - unseen if unseen < _MOST_UNSEEN * accuracy else 2 * unseen
         if self.given_up or now <= room * min(1, _EARLY + 2 * (1 - _EARLY) * t / duration):
             return False
+        if errors.wall > now and errors.local < max(room, 3 * now):
+            return False  # only a wider box would help
         futile = (
             self.futile + [self.failures[-1][2]] * self._gained_nothing(errors, t)
             if self.failures

@@ -20,7 +20,10 @@ from parsob.grid.fourier import smooth_size
 from parsob.runtime.limits import index_shortage, memory_shortage
 
 # Amplitudes that are allowed, as shares of the accuracy.
-_EDGE, _TAIL = 0.08, 0.1
+_EDGE, _FIRST_TAIL = 0.1, 0.1
+# In the waves that need not turn at their own rate. The trap drives those up the spectrum, so a
+# smaller tail may be of their making, and no grid would be fine enough to end it.
+CAPPED = 0.3
 _OPEN = 0.15  # at an end that is taken as periodic
 _OPEN_TURNING = 1e-3  # the same outright for a rotating gas, whose walls need the general path
 _WITNESS_AIM, _WITNESS_LIMIT = 0.15, 0.5  # beyond the spectrum that the witness holds
@@ -75,7 +78,7 @@ class Regridder:
         """Wider or finer axes, or these. Before the motion, at t < 0, both ends grow alike."""
         choice, wanted = self.choice, list(axes)
         self._count_strikes(axes, seen, t)
-        most_tail = _COLLAPSE_TAIL if collapsing else _TAIL * accuracy
+        most_tail = _COLLAPSE_TAIL if collapsing else (_FIRST_TAIL if t < 0 else CAPPED) * accuracy
         # What the spacing spoils will reach any edge, and a cut at the edge shows in the tail.
         most_edge = max(
             _EDGE * accuracy, min(max(choice.tolerated), seen.tails.max()), collapsing * most_tail

@@ -12,7 +12,7 @@ from parsob.case.spec import Case
 from parsob.dynamics import verdicts
 from parsob.dynamics.budget import Effort, Errors
 from parsob.dynamics.frame import Frame
-from parsob.dynamics.grids import GridChoice, Regridder
+from parsob.dynamics.grids import CAPPED, GridChoice, Regridder
 from parsob.dynamics.observe import Row, observe
 from parsob.dynamics.pacing import Pacer, Stride
 from parsob.dynamics.split import Split
@@ -25,10 +25,10 @@ from parsob.dynamics.verdicts import Rise
 from parsob.grid.axis import Axes
 from parsob.grid.owner import Owner
 
-_CAPPED = 0.3  # of the accuracy: the amplitude of the waves that need not turn at their own rate
 _SHORTEST_LEG = 3
 _LEG_POINTS, _LEG_STAGES = 2**20, (36, 300)  # small grids take long legs, as checks cost them most
 _JUMP = 0.2  # of the accuracy: a larger rise of the difference in one leg is looked into
+_SLIGHT = 0.1  # such a rise, that is not worth taking a leg back
 _UNSTABLE = 0.1  # a difference that fixed steps beyond their limit have made
 _SQUEEZED, _OUTRUN = 3.0, 1e-2  # a collapse has raised the peak so far, and has such a tail
 _ROUGH = 1e-3  # the least accuracy of the steps that a jump in the start or the trap excuses
@@ -120,7 +120,8 @@ class Motion(Owner):
         course, doubted, raised = self.course, None, 0.0
         while True:
             accuracy = self._step_accuracy
-            cap = max(self.seen.energy_holding(_CAPPED * accuracy), raised)
+            capped = CAPPED * accuracy * min(self.effort.grid / self.effort.steps, 1)
+            cap = max(self.seen.energy_holding(capped), raised)
             pace = Pace(self.twins.main.stepper.schemes[0], self.frame, cap)
             pacer = Pacer(
                 self.spec, self._timetable, self.twins, course.time, pace, self.seen, self._poll
@@ -137,10 +138,14 @@ class Motion(Owner):
             elif not (seen.is_finite and math.isfinite(difference)):
                 self._take_back(shorter=leg.longest_step / 4)
                 continue
-            if self._regrid(leg, pace, seen):
+            axes, holds = self._better_axes(leg, pace, seen)
+            # A witness that has erred a little has only made the estimate safer.
+            if axes != self.twins.main.space.axes or not (holds or rise < _SLIGHT * accuracy):
+                self._take_back()
+                self._move(axes, seen)
                 continue
-            if self.twins.main.stepper.spectral and seen.above_energy(cap) > 2 * _CAPPED * accuracy:
-                raised = max(seen.energy_holding(_CAPPED * accuracy), 1.2 * cap)
+            if self.twins.main.stepper.spectral and seen.above_energy(cap) > 2 * capped:
+                raised = max(seen.energy_holding(capped), 1.2 * cap)
                 self._take_back()
                 continue
             if doubted is not None and rise > doubted / 2:
@@ -157,6 +162,8 @@ class Motion(Owner):
         course.stride.legs_to_trial -= 1
         course.leg = min(2 * course.leg, self._longest_leg(pace))
         self._account(difference, cap, leg.end - leg.begin)
+        if not holds and course.time < self.spec.duration:
+            self._move(axes, seen)
         return leg, [row | {"error_estimate": self.estimate} for row in rows]
 
     def require_no_collapse(self) -> None:
@@ -242,8 +249,8 @@ class Motion(Owner):
             self._take_back()
             raise verdicts.unstable(self.case, leg.end)
 
-    def _regrid(self, leg: Leg, pace: Pace, seen: Survey) -> bool:
-        """Takes the leg back, and moves both fields, if it needed better grids."""
+    def _better_axes(self, leg: Leg, pace: Pace, seen: Survey) -> tuple[Axes, bool]:
+        """Those that the leg needed; and whether the witness's grid has held it."""
         regridder, accuracy, twins = self._regridder, self._grid_accuracy, self.twins
         old, witness, axes = twins.main.space.axes, twins.witness.space.axes, twins.main.space.axes
         if twins.main.stepper.forces.has_jumps:
@@ -259,15 +266,12 @@ class Motion(Owner):
             for axis, new, free in zip(axes, ended, self.course.free, strict=True)
         )
         least, spectral = min(accuracy, self._step_accuracy), twins.main.stepper.spectral
-        if axes == old and regridder.holds(old, witness, seen, least, spectral):
-            return False
-        self._take_back()
-        self._move(axes, seen, least)
-        return True
+        return axes, regridder.holds(old, witness, seen, least, spectral)
 
-    def _move(self, axes: Axes, ahead: Survey, accuracy: float) -> None:
+    def _move(self, axes: Axes, ahead: Survey) -> None:
         """`ahead` tells what the field will need, as seen on the present grid."""
         old, course = self.twins, self.course
+        accuracy = min(self._grid_accuracy, self._step_accuracy)
         spectral = is_split(self.equation, axes, course.order)
         witness = self._regridder.for_witness(axes, ahead, accuracy / 1.5, spectral)
         self.twins = old.regridded(axes, witness)
@@ -283,6 +287,7 @@ class Motion(Owner):
         is_open = np.array([axis.boundary == "periodic" for axis in main.space.axes])
         errors.difference, errors.worst = difference, max(errors.worst, difference)
         errors.edge = max(errors.edge, float((edges * is_open).max()))
+        errors.wall = max(errors.wall, float((edges * ~is_open).max()))
         errors.tail = max(errors.tail, float(seen.tails.max()))
         if main.stepper.spectral:
             errors.capped = max(errors.capped, seen.above_energy(cap))

@@ -25,7 +25,7 @@ _LEGS_A_TRIAL, _TRIALS_A_CONTEST = 4, 4
 _STEADY = (0.9, 1.25)  # a step stays as it is within these factors, which keeps the energy too
 _FAR = 30.0  # how far a step that something else limits is judged from what it could be
 _CHEAPER = 0.85
-_LARGE = 2**16  # on fewer points a scheme of second order would save little, and costs digits
+_LARGE = 2**16  # on fewer points a coarser scheme would save little, and costs digits
 
 
 @dataclass
@@ -75,13 +75,12 @@ class Pacer:
             return self._steps(scheme, stride.allowed[scheme.name])
         stride.legs_to_trial, stride.trials = _LEGS_A_TRIAL, stride.trials + 1
         best, error = self._tried(stride, scheme, accuracy)
-        # A lower order pays only where the rows, and not the errors, cut many points' steps short.
-        cut_short = (
-            self._cost(best) == scheme.stages and self._twins.main.space.grid.points >= _LARGE
-        )
+        # A coarser one pays only where the rows, and not the errors, cut many points' steps short.
+        cut_short = self._cost(best) <= usual.stages or scheme.stages < usual.stages
+        cut_short &= self._twins.main.space.grid.points >= _LARGE
         for other in (usual, *others * (stride.trials % _TRIALS_A_CONTEST == 1)):
             hopeful = self._cost(self._steps(other, math.inf)) < _CHEAPER * self._cost(best)
-            if other is not scheme and hopeful and (other.order >= 4 or cut_short):
+            if other is not scheme and hopeful and (other.stages >= usual.stages or cut_short):
                 rival = self._tried(stride, other, accuracy)
                 if self._cost(rival[0]) < _CHEAPER * self._cost(best):
                     best, error = rival

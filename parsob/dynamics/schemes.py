@@ -61,6 +61,12 @@ def _splitting(
 # Its kicks are Simpson's rule, so it is nearly of fourth order where the forces are weak, as they
 # are in a frame that follows the cloud.
 SECOND = _splitting("split 2", 2, 2, [1 / 6], [])
+# Forest and Ruth's, and Omelyan, Mryglod and Folk's: coarser, for steps that the rows cut short.
+_THIRD = 1 / (2 - 2 ** (1 / 3))
+SHORT = _splitting("split 4 in 3 stages", 4, 3, [_THIRD / 2], [_THIRD])
+MIDDLING = _splitting(
+    "split 4 in 4 stages", 4, 4, [0.1786178958448091, -0.06626458266981849], [0.7123418310626054]
+)
 # The others are Blanes and Moan's. The next two need a kick that leaves the density alone.
 FOURTH = _splitting(
     "split 4",

@@ -12,7 +12,7 @@ from parsob.case.protocol import Instant
 from parsob.dynamics.forces import stiffness
 from parsob.dynamics.frame import Frame
 from parsob.dynamics.kinetic import Kinetic
-from parsob.dynamics.schemes import FOURTH, LOSSY, SECOND, SIXTH
+from parsob.dynamics.schemes import FOURTH, LOSSY, MIDDLING, SECOND, SHORT, SIXTH
 from parsob.dynamics.space import Space
 from parsob.dynamics.stepper import Energies, Equation, Pace, Stepper
 from parsob.dynamics.survey import Survey
@@ -35,7 +35,7 @@ class Split(Stepper):
         protocol = equation.protocol
         self._lossy, self._rotates = protocol.is_lossy, equation.rotates
         self._damped = protocol.is_damped
-        self.schemes = (LOSSY, SECOND) if self._lossy else (FOURTH, SIXTH, SECOND)
+        self.schemes = (LOSSY, SECOND) if self._lossy else (FOURTH, SECOND, SHORT, MIDDLING, SIXTH)
         self._points = Points(
             n=space.grid.owned,
             components=self.components,
