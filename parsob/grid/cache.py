@@ -34,6 +34,10 @@ class GridCache(Owner):
     def linear_transfer(self, source: Grid, target: Grid) -> Transfer:
         return self._once((source, target), lambda: Transfer(source, target, 2))
 
+    def scalar(self) -> GridCache:
+        """The same grids with one field."""
+        return self._once("scalar", lambda: GridCache(self.comm, 1))
+
     def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if key not in self._made:
             self._made[key] = self.keep(make())

@@ -47,6 +47,7 @@ def carry(
     with event("Interpolate"):
         interpolate(state.grid, state.u, finer.grid, finer.u, taps)
     finer.mu = state.chemical_potential - finer.energy.potential.minimum
+    finer.soft_matrix = state.soft_matrix
     finer.settle()
     return finer
 

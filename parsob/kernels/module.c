@@ -4,6 +4,7 @@
 
 #include "kernels.h"
 #include "motion.h"
+#include "splines.h"
 
 enum { MOST_ARGUMENTS = 12 };
 
@@ -53,7 +54,7 @@ static PyObject *call(void (*kernel)(Argument *), const char *kinds, PyObject *c
     X(transfer, "pippi", P(0), N(1), P(2), P(3), N(4))                                         \
     X(relax, "piippp", P(0), N(1), N(2), P(3), P(4), P(5))                                     \
     X(cycle, "ppp", P(0), P(1), P(2))                                                          \
-    MOTION_KERNELS(X)
+    MOTION_KERNELS(X) SPLINE_KERNELS(X)
 
 #define WRAPPER(name, kinds, ...)                                                              \
     static void run_##name(Argument *a) { name(__VA_ARGS__); }                                 \

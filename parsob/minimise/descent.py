@@ -19,9 +19,11 @@ def descend(
     state, update = metric.state, metric.components.update
     with Owner() as work:
         z, direction = work.keep(state.grid.vector()), work.keep(state.grid.vector())
-        last_slope = 0.0
+        last_slope, pause, waited = 0.0, 1, 0
         while True:
             if metric.drift > (0 if plain else _STALE):
+                if metric.drift == float("inf"):  # another metric, to which nothing is conjugate
+                    last_slope = 0.0
                 metric.refresh()
             cross = state.grid.sum(metric.components.dots((state.r, z))).sum()
             slope = metric.gradient(state.r, z, slope=True)
@@ -32,6 +34,10 @@ def descend(
             state.evaluate()
             metric.drift += move.angle
             last_slope = slope if move.gain > 0 else 0.0
-            if positive and move.angle > _LONG and state.try_modulus():
-                last_slope, metric.drift = 0.0, float("inf")
+            if positive and move.angle > _LONG and (waited := waited + 1) >= pause:
+                if state.try_modulus():
+                    metric.drift = float("inf")
+                elif not state.energy.model.is_convex:
+                    pause *= 2  # beside a sharp interface u dips below zero for good
+                waited = 0
             yield move

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from petsc4py import PETSc
@@ -12,12 +13,16 @@ from parsob.minimise.projection import projection_for
 from parsob.model.functional import Energy
 from parsob.model.measure import Measure
 
+if TYPE_CHECKING:
+    from parsob.minimise.soft_modes import SoftMatrix
+
 
 class Iterate(Owner):
     """u, and after `evaluate` its residual r = Hu - mu u and what else one pass tells."""
 
     measure: Measure
     residual: float
+    soft_matrix: SoftMatrix | None = None  # from the last minimisation, on this grid or another
 
     def __init__(self, energy: Energy) -> None:
         self.energy, self.grid = self.keep(energy), energy.grid

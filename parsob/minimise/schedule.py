@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,6 +16,7 @@ from parsob.minimise.descent import descend
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.line import Move
 from parsob.minimise.newton import Newton
+from parsob.minimise.pattern_metric import PatternMetric
 from parsob.minimise.sobolev import AdaptedMetric, PaperMetric
 from parsob.minimise.valley import ValleyJump
 from parsob.model.discretisation import event
@@ -27,6 +29,7 @@ _PATIENCE, _LONG_PATIENCE = 30, 1000
 # The residuals at which Newton takes over. Where the energy is not convex it must start closer;
 # and vortices creep along curved valleys, where conjugate descent outruns it.
 _HANDOVER_CONVEX, _HANDOVER, _HANDOVER_VORTICES = 1e-2, 1e-4, 3e-7
+_ROUGH = 5e-5  # a looser tolerance is met before a pattern's softest motions matter
 # The widest turn of u in a step. A long one could cross the barrier that keeps a gas from collapse.
 _WIDEST, _CAUTIOUS = 3.0, 0.15
 
@@ -38,6 +41,7 @@ class Goal:
     most_steps: int = sys.maxsize
     silent: bool = False  # a check's own solve, which is no step towards the result
     as_the_paper: bool = False  # steepest descent in the paper's own metric
+    enough: Callable[[Iterate], bool] | None = None  # asked after each step; may end it early
 
 
 class Observer(Protocol):
@@ -70,13 +74,15 @@ class Schedule(Owner):
         self._metric: AdaptedMetric | None = None
         self._jump: ValleyJump | None = None
         self._record, self._gained, self._idle = state.residual, 0.0, 0
+        self._enough = False
 
     def finish(self) -> str | None:
         rotating = self.state.energy.model.frame_rotation
         handover = (
             _HANDOVER_CONVEX if self._convex else _HANDOVER_VORTICES if rotating else _HANDOVER
         )
-        if not self.goal.finest and (self.goal.tolerance >= _HANDOVER or self.goal.most_steps < 10):
+        goal = self.goal
+        if not goal.finest and (goal.tolerance >= _HANDOVER or goal.most_steps < 10 or goal.enough):
             handover = 0.0  # Newton's set-up would not pay
         least_steps = 1
         while not self.converged():
@@ -109,7 +115,7 @@ class Schedule(Owner):
 
     def converged(self) -> bool:
         if not self.state.residual <= self.goal.tolerance:
-            return False
+            return self._enough
         # The paper asks for the tolerance in each component of the equation.
         return not self._paper or self.state.r.norm(PETSc.NormType.INFINITY) <= self.goal.tolerance
 
@@ -142,6 +148,8 @@ class Schedule(Owner):
         self._gained += gain
         if self._jump is not None:
             self._jump.watch(work)
+        if isinstance(self._metric, PatternMetric):
+            self._metric.adapt()
         self._idle += 1
         if self.state.residual < 0.8 * self._record or self._gained > 1e-14 * self.state.scale:
             self._record, self._gained, self._idle = min(self._record, self.state.residual), 0.0, 0
@@ -149,11 +157,16 @@ class Schedule(Owner):
             self.observer.poll()
         else:
             self.observer.report(stage, self.state)
+        self._enough = self.goal.enough is not None and self.goal.enough(self.state)
         return not self.converged() and not self._obstacle()
 
     def _adapted_metric(self) -> AdaptedMetric:
         if self._metric is None:
-            self._metric = self.keep(AdaptedMetric(self.state, self._prefix))
+            self._metric = self.keep(
+                AdaptedMetric(self.state, self._prefix)
+                if self._convex or self._paper
+                else PatternMetric(self.state, self._prefix, flows=self.goal.tolerance < _ROUGH)
+            )
             if self.goal.finest and not self._convex and not self._paper:
                 self._jump = self.keep(ValleyJump(self._metric, self.observer.poll))
         return self._metric

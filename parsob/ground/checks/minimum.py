@@ -20,6 +20,7 @@ from parsob.kernels import native
 from parsob.minimise.hessian import TangentSolver
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.line import Line
+from parsob.minimise.pattern_metric import PatternMetric
 from parsob.minimise.schedule import Goal
 from parsob.minimise.sobolev import AdaptedMetric
 
@@ -156,7 +157,11 @@ def _solve(
     """
     grid = state.grid
     with Owner() as work:
-        metric = work.keep(AdaptedMetric(state, "check_"))
+        metric = work.keep(
+            AdaptedMetric(state, "check_")
+            if run.model.is_convex
+            else PatternMetric(state, "check_", flows=True, shift=shift.max() / state.scale)
+        )
         metric.refresh(frozen=frozen)
         solver = work.keep(
             TangentSolver(PETSc.KSP().create(grid.comm), metric, run.journal.should_stop)
