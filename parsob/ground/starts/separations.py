@@ -23,11 +23,13 @@ class Separations(Source):
     def try_starts(self) -> None:
         trials, model = self.trials, self.run.model
         orders = 2 * self.case.solver.search * (model.components - 1)
+        fills = {}
         for name, (direction, radial, order) in separations(
             model.dimension, model.components, orders
         ):
             zones = partial(separate, direction=direction, radial=radial, order=order)
-            trials.attempt(name, trials.shaped(zones, trials.winding))
+            fills[name] = trials.shaped(zones, trials.winding)
+        trials.attempt_all(fills)
 
 
 def separations(dimension: int, components: int, most: int) -> Iterator[tuple[str, tuple]]:

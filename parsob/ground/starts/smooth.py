@@ -13,9 +13,11 @@ class SmoothClouds(Source):
         trials, model = self.trials, self.run.model
         if model.spin is not None:
             cloud = guesses.compact if model.is_attractive else guesses.thomas_fermi
+            fills = {}
             for name, texture in phases.textures(model, trials.grids[0]):
                 dress = partial(phases.dress, texture=texture)
-                trials.attempt(name, trials.shaped(dress, trials.winding, cloud=cloud))
+                fills[name] = trials.shaped(dress, trials.winding, cloud=cloud)
+            trials.attempt_all(fills)
             return
         if not model.frame_rotation:  # else it is the start without vortices
             trials.attempt("Thomas-Fermi", trials.shaped())

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from parsob.grid.owner import Owner
 from parsob.ground.checks.binding import is_spike
 from parsob.ground.nested import carry, rungs
 from parsob.ground.run import Run
 from parsob.ground.starts import guesses
+from parsob.ground.starts.race import Race
+from parsob.ground.starts.teams import Task, Teams, team_count
 from parsob.minimise.iterate import Iterate
 from parsob.minimise.schedule import Goal
 from parsob.model.functional import WIDEST
@@ -18,7 +20,9 @@ from parsob.model.model import Model
 from parsob.solution import StoredField
 
 Fill = Callable[[Iterate], None]
-_GOALS = (Goal(1e-4, finest=False, most_steps=500), Goal(1e-5, finest=False, most_steps=500))
+_TOLERANCES, _MOST_STEPS = (1e-4, 1e-5), 500  # that end a trial, on either grid
+# Starts that race the same leader. It is fixed, so that the number of ranks changes no result.
+_HEAT = 8
 
 
 class Source:
@@ -47,6 +51,7 @@ class Trials:
         self._results: dict[str, Any] = run.journal.progress.setdefault("trials", {})
         self._unfinished = {run.journal.progress.get("trial"): unfinished}
         self._fills: dict[str, Fill] = {}
+        self._leaders: dict[str, float] = {}  # the lowest energy known when each trial set out
         self._states: dict[str, Iterate] = {}
         self._finalists = 3 * run.case.solver.search
 
@@ -66,6 +71,10 @@ class Trials:
         """Ends the search."""
         finalists = self._distinct()[: self._finalists]
         stage = int(len(finalists) > 1 and self.grids[0] != self.grids[1])
+        self._relax(finalists[:1], stage)
+        for name in finalists[1:]:
+            self._leaders[f"1 {name}"] = self._energy(finalists[0], stage)
+        self._relax(finalists[1:], stage)
         finalists.sort(key=lambda name: self._energy(name, stage))
         sound = finalists and self._energy(finalists[0], stage) < math.inf
         best = self._state(finalists[0], stage) if sound else None
@@ -82,49 +91,97 @@ class Trials:
 
     def attempt(self, name: str, fill: Fill) -> float:
         """The energy that this start relaxes to; infinite for a spike."""
-        self._fills[name] = fill
-        energy = self._energy(name, 0)
-        keep = [f"0 {name}" for name in self._distinct()[: self._finalists]]
-        for key in [key for key in self._states if key not in keep]:
-            self._states.pop(key).destroy()
-        return energy
+        return self.attempt_all({name: fill})[0]
+
+    def attempt_all(self, fills: Mapping[str, Fill]) -> list[float]:
+        """The same for starts that do not depend on each other, so that ranks can share them."""
+        new = [name for name in fills if name not in self._fills]
+        while new:
+            size = _HEAT if self._fills else 1  # the first sets the pace
+            heat, new = new[:size], new[size:]
+            leader = min((self._energy(name, 0) for name in self._fills), default=math.inf)
+            for name in heat:
+                self._fills[name], self._leaders[f"0 {name}"] = fills[name], leader
+            self._relax(heat, 0)
+            keep = [f"0 {name}" for name in self._distinct()[: self._finalists]]
+            for key in [key for key in self._states if key not in keep]:
+                self._states.pop(key).destroy()
+        return [self._energy(name, 0) for name in fills]
 
     def _energy(self, name: str, stage: int) -> float:
-        if f"{stage} {name}" not in self._results:
-            self._state(name, stage)
         energy = self._results[f"{stage} {name}"]["energy_per_particle"]
         return math.inf if energy is None else energy
 
+    def _relax(self, names: list[str], stage: int) -> None:
+        """Those that have no result yet."""
+        run, grid = self.run, self.run.space.grid(self.grids[stage])
+        names = [name for name in names if f"{stage} {name}" not in self._results]
+        fresh = [name for name in names if f"{stage} {name}" not in self._unfinished]
+        count = team_count(run, grid, len(fresh))
+        for name in names:
+            if count == 1 or name not in fresh:
+                self._state(name, stage)
+        if count == 1:
+            return
+        with Owner() as work:
+            tasks = [
+                Task(
+                    f"{stage} {name}",
+                    work.keep(self._carried(name)) if stage else self._fills[name],
+                    self._goal(name, stage),
+                )
+                for name in fresh
+            ]
+            teams = work.keep(Teams(run, grid, self._order(stage), count))
+            teams.work(tasks, self._record)
+            teams.shown.destroy()
+
+    def _order(self, stage: int) -> int:
+        """The widest stencil makes up for a coarse grid, but the result's grid keeps its own."""
+        pairs = zip(self.grids[stage], self.run.space.target.grid.axes, strict=True)
+        return WIDEST * any(axis.spacing != whole.spacing for axis, whole in pairs)
+
+    def _goal(self, name: str, stage: int) -> Goal:
+        effort = self.run.case.solver.search
+        race = Race(self._leaders.get(f"{stage} {name}", math.inf), effort)
+        return Goal(_TOLERANCES[stage], finest=False, most_steps=_MOST_STEPS * effort, enough=race)
+
+    def _carried(self, name: str) -> Iterate:
+        grid = self.run.space.grid(self.grids[1])
+        return carry(self.run, self._state(name, 0), grid, self._order(1))
+
     def _state(self, name: str, stage: int) -> Iterate:
+        """Made by all ranks together, unless it is at hand."""
         run, key = self.run, f"{stage} {name}"
         if key in self._states:
             return self._states[key]
         unfinished = self._unfinished.pop(key, None)
-        # The widest stencil makes up for a coarse grid, but the result's grid keeps its own.
-        order = WIDEST * (self.grids[stage] != run.space.target.grid.axes)
         if stage and unfinished is None:
-            state = carry(run, self._state(name, 0), run.space.grid(self.grids[1]), order)
+            state = run.keep(self._carried(name))
         else:
-            state = run.iterate(run.space.grid(self.grids[stage]), order)
+            state = run.keep(run.iterate(run.space.grid(self.grids[stage]), self._order(stage)))
             if unfinished is None:
                 self._fills[name](state)
             else:
                 guesses.stored(state, unfinished)
             state.settle()
-        self._states[key] = run.keep(state)
         run.journal.progress["trial"] = key
         run.journal.report("start", state)
-        goal = _GOALS[stage]
-        run.minimise(state, replace(goal, most_steps=goal.most_steps * self.run.case.solver.search))
+        run.minimise(state, self._goal(name, stage))
+        self._record(key, state)
+        return state
+
+    def _record(self, key: str, state: Iterate) -> None:
+        stage, name = key.split(" ", 1)
+        self._states[key] = state
         self._results[key] = {
             "start": name,
             "energy_per_particle": None if is_spike(state) else state.energy_per_particle,
             "vortices": None,
             **{field: count(state) for field, count in self.counters.items()},
-            "refined": bool(stage),
+            "refined": stage == "1",
             "scale": state.scale,
         }
-        return state
 
     def _distinct(self) -> list[str]:
         """Lowest first, and one for each state that several starts have reached."""

@@ -78,19 +78,27 @@ class VortexArrays(Source):
         effort, flat = self.case.solver.search, self.case.grid.dimension == 2
         best: dict[int, tuple[float, np.ndarray]] = {}
 
-        def energy(n: int, every: bool = False) -> float:
-            rng = np.random.default_rng([self.case.solver.seed, n])
-            choices = patterns.vortex_patterns(n, rng, 2 * effort - 2 * (n > 4 * _FEW or not flat))
-            for name, pattern in list(choices.items())[: None if every else 1]:
-                found = self.trials.attempt(f"{n} vortices, {name}", self._start(pattern))
-                if n not in best or found < best[n][0]:
-                    best[n] = (found, pattern)
+        def attempt(numbers: list[int], every: bool = False) -> None:
+            starts = {}
+            for n in numbers:
+                rng = np.random.default_rng([self.case.solver.seed, n])
+                spirals = 2 * effort - 2 * (n > 4 * _FEW or not flat)
+                choices = list(patterns.vortex_patterns(n, rng, spirals).items())
+                for name, pattern in choices[: None if every else 1]:
+                    starts[f"{n} vortices, {name}"] = pattern
+            found = self.trials.attempt_all({k: self._start(v) for k, v in starts.items()})
+            for level, pattern in zip(found, starts.values(), strict=True):
+                if pattern.size not in best or level < energy(pattern.size):
+                    best[pattern.size] = (level, pattern)
+
+        def energy(n: int) -> float:
             return best[n][0]
 
         n = self._cloud.likely_vortices
         step = max(round(math.sqrt(n) / 2), 1)
         while True:
             nearby = [m for m in (n, n - step, n + step, n + 2 * (n < 12)) if m >= 0]
+            attempt(nearby)
             lowest = min(nearby, key=energy)
             if energy(lowest) < energy(n) - 1e-6 * abs(energy(n)):
                 n = lowest
@@ -98,8 +106,7 @@ class VortexArrays(Source):
                 step //= 2
             else:
                 break
-        for m in sorted(best, key=energy)[: (2 + effort if flat else effort)]:
-            energy(m, every=True)
+        attempt(sorted(best, key=energy)[: (2 + effort if flat else effort)], every=True)
         return min(best.values(), key=lambda pair: pair[0])[1]
 
 
