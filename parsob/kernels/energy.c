@@ -1,11 +1,8 @@
 /* The energy's gradient, its Hessian, and its change along a line, each in one pass. */
+#include "one_gas.h"
 #include "spin.h"
 #include "terms.h"
 #include "tiles.h"
-
-/* Then one sum for each drift term; two for each local term, its part of mu and of E; and one for
- * each of a spinor's forms. */
-enum { NORM, OVERLAP, SQUARE, KINETIC, POTENTIAL, PAIRS, LONG_RANGE, OTHERS };
 
 /* Adds the local terms' mean field to w. Components share a term's energy as they do the atoms. */
 INLINE void measure_local(double *restrict w, double *s, const Model *e, Row *rho, int64_t c,
@@ -73,9 +70,11 @@ KERNEL void gradient(const Model *e, const double *mu, const double *u, double *
 {
     int64_t columns = OTHERS + e->drift_terms + 2 * e->local_terms;
     EACH_TILE(e->block, t) {
-        linear_terms(e, u, t, sums + OTHERS, columns);
-        EACH_PIECE_OF(e->block, t, p)
-            gradient_piece(e, mu, u, r, sums, columns, p);
+        linear_terms(e, u, t, (const double *[]){r, 0}, sums + OTHERS, columns);
+        if (is_one_gas(e) && r)
+            one_gas_gradient(e, *mu, u, r, sums, t);
+        else
+            EACH_PIECE_OF(e->block, t, p) gradient_piece(e, mu, u, r, sums, columns, p);
     }
     for (double *s = sums; s < sums + e->components * columns; s += columns)
         for (int64_t term = 0; term < e->drift_terms; term++)
@@ -126,9 +125,11 @@ KERNEL void hessian(const Model *e, const double *mu, const double *u, const dou
                     int64_t frozen, double *sums)
 {
     EACH_TILE(e->block, t) {
-        linear_terms(e, h, t, 0, 0);
-        EACH_PIECE_OF(e->block, t, p)
-            hessian_piece(e, mu, u, h, y, frozen, sums, p);
+        linear_terms(e, h, t, (const double *[]){u, y}, 0, 0);
+        if (is_one_gas(e))
+            one_gas_hessian(e, *mu, u, h, y, frozen ? 0 : 2, sums, t);
+        else
+            EACH_PIECE_OF(e->block, t, p) hessian_piece(e, mu, u, h, y, frozen, sums, p);
     }
 }
 
@@ -197,9 +198,11 @@ KERNEL void line_sums(const Model *e, const double *mu, const double *u, const d
                       const double *h, double *sums, double *grams)
 {
     EACH_TILE(e->block, t) {
-        linear_terms(e, h, t, 0, 0);
-        EACH_PIECE_OF(e->block, t, p)
-            line_piece(e, mu, u, r, h, sums, grams, p);
+        linear_terms(e, h, t, (const double *[]){u, r}, 0, 0);
+        if (is_one_gas(e))
+            one_gas_line(e, *mu, u, r, h, sums, grams, t);
+        else
+            EACH_PIECE_OF(e->block, t, p) line_piece(e, mu, u, r, h, sums, grams, p);
     }
 }
 

@@ -17,7 +17,7 @@ except ImportError as error:
         "parsob's kernels are not built for this Python: run scripts/setup"
     ) from error
 
-MAX_REACH, PIECE, TILE = 12, 256, 8192
+MAX_REACH, PIECE, TILE = 12, 256, 16384
 
 
 def _address(value: Any) -> int | None:

@@ -8,18 +8,36 @@
 
 #include "kernels.h"
 
-/* Login and compute nodes differ, so the loader picks the instruction set. */
+/* Login and compute nodes differ, so the loader picks the instruction set. A WIDE_KERNEL is built
+ * for AVX-512 too, which takes as long again. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define KERNEL __attribute__((target_clones("fma", "default")))
+#if __GNUC__ >= 12
+#define WIDE_KERNEL __attribute__((target_clones("arch=x86-64-v4", "fma", "default")))
+#endif
 #else
 #define KERNEL
+#endif
+#ifndef WIDE_KERNEL
+#define WIDE_KERNEL KERNEL
 #endif
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(k, m) _Pragma("omp simd") for (int64_t k = 0; k < (m); k++)
 #define PRAGMA(...) _Pragma(#__VA_ARGS__)
 #define SUMS(k, m, ...) PRAGMA(omp simd reduction(+ : __VA_ARGS__)) for (int64_t k = 0; k < (m); k++)
+#define UNROLLED _Pragma("GCC unroll 12")
 
-enum { PIECE = 256, MAX_REACH = 12, MAX_TAPS = 6 * MAX_REACH + 2 };
+/* For m >= STRIP, with no scalar remainder: the last strip overlaps the one before. */
+#define EACH_IN_STRIPS(k, m, ...)                                                              \
+    for (int64_t start_ = 0; start_ < (m); start_ += STRIP) {                                  \
+        int64_t first_ = least(start_, (m)-STRIP);                                             \
+        EACH(lane_, STRIP) {                                                                   \
+            int64_t k = first_ + lane_;                                                        \
+            __VA_ARGS__                                                                        \
+        }                                                                                      \
+    }
+
+enum { STRIP = 8, PIECE = 256, MAX_REACH = 12, MAX_TAPS = 6 * MAX_REACH + 2 };
 
 typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define LANES(p) (*(Lanes *)(p))

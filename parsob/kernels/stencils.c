@@ -1,210 +1,173 @@
-/* Derivatives of any order on a tile, one axis at a time. */
-#include "tiles.h"
+/* Derivatives of any order on a tile. GROUP neighbouring outputs share each row that they load. */
+#include "stencils.h"
 
-enum { STRIP = 8, MOST_SOURCES = GROUP + 2 * MAX_REACH };
-
-/* c[d] (x[+d] + parity x[-d]) times `scale`. An odd derivative drops reflected points: the energy
- * is the same, and the operator Hermitian. */
-typedef struct {
-    const double *c;
-    double scale, parity;
-} Stencil;
-
-int next_tile(const Block *b, Tile *t)
-{
-    int64_t n0 = b->axis[0].n, n1 = b->axis[1].n, n2 = b->axis[2].n;
-    if (!points(b))
-        return 0;
-    int64_t parts = (n2 + WIDEST_ROW - 1) / WIDEST_ROW, columns = (n2 + parts - 1) / parts;
-    int64_t rows = least(MOST_ROWS, TILE / GROUP / columns / GROUP * GROUP);
-    int64_t band = rows * (1 + BAND / ((GROUP + 2 * b->axis[0].reach) * rows * n2));
-    if (t->planes && (t->k += columns) >= n2) {
-        int64_t first = t->j / band * band;
-        t->k = 0;
-        if ((t->j += rows) >= least(first + band, n1)) {
-            t->i = t->i + GROUP < n0 ? t->i + GROUP : 0;
-            t->j = t->i ? first : first + band;
-        }
+/* Loops over the stencil are unrolled for these reaches; a shorter one is filled with zeros. */
+#define FOR_REACH(reach, call)                                                                 \
+    switch (reach) {                                                                           \
+    case 2: call(2); break;                                                                    \
+    case 6: call(6); break;                                                                    \
+    default: call(MAX_REACH);                                                                  \
     }
-    t->planes = least(GROUP, n0 - t->i);
-    t->rows = least(rows, n1 - t->j);
-    t->columns = least(columns, n2 - t->k);
-    return t->rows > 0;
+
+INLINE Stencil stencil(const Block *b, const double *c, int a, double scale, double parity)
+{
+    int64_t reach = b->axis[2].reach;
+    Stencil s = {.parity = parity, .reach = reach <= 2 ? 2 : reach <= 6 ? 6 : MAX_REACH};
+    for (int d = 0; d <= reach; d++)
+        s.c[d] = scale * c[a * (MAX_REACH + 1) + d];
+    return s;
 }
 
-/* The rows that GROUP neighbouring outputs read, and each row's weight in each output. */
-typedef struct {
-    int64_t count;
-    const double *row[MOST_SOURCES];
-    double weight[MOST_SOURCES][GROUP];
-} Band;
-
-INLINE void strip(Lanes sum[GROUP][2], const Band *w, int64_t at)
+/* The stencil, but for its centre, at column k of the middle one of these rows. */
+INLINE double across(const double *const *row, const double *factor, const Stencil *s, int64_t k,
+                     const int reach, const int plain, double parity)
 {
-    for (int64_t s = 0; s < w->count; s++) {
-        Lanes low = LANES(w->row[s] + at), high = LANES(w->row[s] + at + 4);
-        for (int q = 0; q < GROUP; q++) {
-            sum[q][0] += w->weight[s][q] * low;
-            sum[q][1] += w->weight[s][q] * high;
-        }
+    double sum = 0;
+    UNROLLED for (int d = 1; d <= reach; d++) {
+        double ahead = row[reach + d][k], behind = row[reach - d][k];
+        double pair = plain ? ahead + behind
+                            : factor[reach + d] * ahead + parity * (factor[reach - d] * behind);
+        sum = d == 1 ? s->c[d] * pair : sum + s->c[d] * pair;
     }
+    return sum;
 }
 
-/* out[q] += the band's sums, for m points from `at` on. */
-KERNEL static void add_band(double *const out[GROUP], const Band *w, int64_t at, int64_t m)
+INLINE double along(const double *x, const Stencil *s, const int reach, double parity)
 {
-    double last[GROUP][STRIP];
+    double sum = s->c[0] * x[0];
+    UNROLLED for (int d = 1; d <= reach; d++)
+        sum += s->c[d] * (x[d] + parity * x[-d]);
+    return sum;
+}
+
+_Static_assert(GROUP == 4, "the loops below name four sums");
+
+/* out[q] += the stencil around source q + reach; the first output is scaled. */
+INLINE void add_group(double *const *out, const double *const *row, const double *factor,
+                      const Stencil *given, double scale, int64_t m, const int reach,
+                      const int plain)
+{
+    static const double gate[2 * STRIP] = {[STRIP] = 1, 1, 1, 1, 1, 1, 1, 1};
+    const Stencil s = *given;
+#define SUM(q) across(row + q, factor + q, &s, k, reach, plain, s.parity)
+    for (int64_t start = 0; start < m; start += STRIP) {
+        /* The last strip overlaps the one before, and adds nothing there. */
+        int64_t first = least(start, m - STRIP);
+        const double *open = gate + STRIP - start;
+        EACH(lane, STRIP) {
+            int64_t k = first + lane;
+            double a = scale * SUM(0), b = SUM(1), c = SUM(2), d = SUM(3), on = open[k];
+            out[0][k] += on * a, out[1][k] += on * b, out[2][k] += on * c, out[3][k] += on * d;
+        }
+    }
+#undef SUM
+}
+
+WIDE_KERNEL static void add_rows(double *const *out, const double *const *row, const double *factor,
+                            const Stencil *s, double scale, int64_t m)
+{
     if (m < STRIP) {
         for (int q = 0; q < GROUP; q++)
-            for (int64_t s = 0; s < w->count; s++)
-                for (int64_t k = 0; k < m; k++)
-                    out[q][k] += w->weight[s][q] * w->row[s][at + k];
-        return;
-    }
-    /* The last strip overlaps the one before, so it starts from what was there at first. */
-    for (int q = 0; q < GROUP; q++)
-        memcpy(last[q], out[q] + m - STRIP, sizeof last[q]);
-    for (int64_t start = 0; start < m; start += STRIP) {
-        int64_t k = least(start, m - STRIP);
-        Lanes sum[GROUP][2];
-        for (int q = 0; q < GROUP; q++)
-            for (int v = 0; v < 2; v++)
-                sum[q][v] = LANES((k < start ? last[q] : out[q] + k) + 4 * v);
-        strip(sum, w, at + k);
-        for (int q = 0; q < GROUP; q++)
-            for (int v = 0; v < 2; v++)
-                LANES(out[q] + k + 4 * v) = sum[q][v];
-    }
-}
-
-/* For the outputs from p on along axis a, 0 or 1. line[MAX_REACH + GROUP + d] weighs x[-d]. */
-INLINE void find_band(Band *w, const Block *b, const double *x, int64_t f, Piece p, int a,
-                      int64_t outputs, const double *line, const double *factor)
-{
-    const Axis *ax = &b->axis[a];
-    int64_t first = a ? p.j : p.i;
-    Lanes own = {first ? 1 : ax->first_scale, 1, 1, 1};
-    w->count = 0;
-    for (int64_t d = -ax->reach; d < outputs + ax->reach; d++) {
-        double sign = factor[first + ax->reach + d];
-        w->row[w->count] = neighbour(b, x, f, p, a, d);
-        LANES(w->weight[w->count]) = sign * own * LANES(line + MAX_REACH + GROUP - d);
-        w->count += sign != 0;
+            for (int64_t k = 0; k < m; k++)
+                out[q][k] += (q ? 1 : scale) * across(row + q, factor + q, s, k, s->reach, 0, s->parity);
+    } else if (s->reach == 6 && s->parity > 0 && unreflected(factor, 6)) {
+        add_group(out, row, factor, s, scale, m, 6, 1);
+    } else {
+#define CALL(reach) add_group(out, row, factor, s, scale, m, reach, 0)
+        FOR_REACH(s->reach, CALL)
+#undef CALL
     }
 }
 
 /* out += the stencil along axis a, 0 or 1, without its centre. Surplus outputs go to `spare`. */
-KERNEL static void add_across(double *out, double *spare, const Block *b, const double *x,
-                              int64_t f, Tile t, int a, Stencil s)
+static void add_across(double *out, double *spare, const Block *b, const double *x, int64_t f,
+                       Tile t, int a, const Stencil *s)
 {
-    const Axis *ax = &b->axis[a];
-    const double *factor = s.parity > 0 ? ax->sign : ax->direct;
     int64_t area = t.rows * t.columns, step = a ? GROUP : rows_in_run(b, t);
-    int64_t m = a ? t.columns : step * t.columns;
-    double line[2 * (MAX_REACH + GROUP) + 1] = {0}, *to[GROUP];
-    Band w;
-    for (int64_t d = 1; d <= ax->reach; d++) {
-        line[MAX_REACH + GROUP - d] = s.scale * s.c[d];
-        line[MAX_REACH + GROUP + d] = s.scale * s.c[d] * s.parity;
-    }
-    for (int64_t j = 0; j < t.rows; j += step)
-        for (int64_t i = 0; i < (a ? t.planes : 1); i++) {
-            int64_t outputs = a ? least(GROUP, t.rows - j) : t.planes;
-            /* Ghost planes have a stride of their own. */
-            int anew = !i || ax->planes;
-            if (anew)
-                find_band(&w, b, x, f, (Piece){t.i + i, t.j + j, t.k}, a, outputs, line, factor);
-            if (outputs < GROUP)
-                memset(spare, 0, m * sizeof *spare);
+    int64_t m = a ? t.columns : step * t.columns, outputs = a ? t.rows : t.planes;
+    double *to[GROUP];
+    Sources w;
+    if (outputs % GROUP)
+        memset(spare, 0, m * sizeof *spare);
+    find_sources(&w, b, x, f, t, a, s);
+    for (int64_t i = 0; i < (a ? t.planes : 1); i++, next_plane(&w))
+        for (int64_t j = 0; j < t.rows; j += step) {
+            int64_t first = a ? j : 0;
+            if (!a && j)
+                find_sources(&w, b, x, f, (Tile){t.i, t.j + j, t.k, t.planes}, a, s);
             for (int q = 0; q < GROUP; q++)
-                to[q] = q < outputs ? out + i * area + j * t.columns + q * (a ? m : area) : spare;
-            add_band(to, &w, anew ? 0 : offset(b, i, 0, 0), m);
+                to[q] = first + q < outputs ? out + i * area + j * t.columns + q * (a ? m : area)
+                                            : spare;
+            double scale = (a ? t.j + j : t.i) ? 1 : b->axis[a].first_scale;
+            add_rows(to, w.row + first, w.factor + first, s, scale, m);
         }
-}
-
-#define ALONG(width)                                                                           \
-    for (int64_t start = 0; start < m; start += 4 * (width)) {                                 \
-        const double *at = x + least(start, m - 4 * (width));                                  \
-        Lanes sum[width];                                                                      \
-        for (int v = 0; v < (width); v++)                                                      \
-            sum[v] = c[0] * LANES(at + 4 * v);                                                 \
-        for (int64_t d = 1; d <= reach; d++)                                                   \
-            for (int v = 0; v < (width); v++) {                                                \
-                Lanes ahead = LANES(at + 4 * v + d), behind = LANES(at + 4 * v - d);           \
-                sum[v] += c[d] * (even ? ahead + behind : ahead - behind);                     \
-            }                                                                                  \
-        for (int v = 0; v < (width); v++)                                                      \
-            LANES(out + (at - x) + 4 * v) = sum[v];                                            \
-    }
-
-INLINE void along_row(double *restrict out, const double *x, const double *c, int64_t reach,
-                      int64_t m, const int even)
-{
-    if (m >= 16) {
-        ALONG(4)
-    } else if (m >= 4) {
-        ALONG(1)
-    } else {
-        for (int64_t k = 0; k < m; k++) {
-            out[k] = c[0] * x[k];
-            for (int64_t d = 1; d <= reach; d++)
-                out[k] += c[d] * (x[k + d] + (even ? x[k - d] : -x[k - d]));
-        }
-    }
 }
 
 /* Copies plane i of the tile, with `reach` neighbours before and after each row. */
-INLINE void pad_rows(double *to, const Block *b, const double *x, int64_t f, Tile t, int64_t i,
-                     const double *factor)
+INLINE void pad_rows(double *to, int64_t width, const Block *b, const double *x, int64_t f, Tile t,
+                     int64_t i, const Stencil *s)
 {
     const Axis *ax = &b->axis[2];
-    int64_t width = t.columns + 2 * ax->reach, row = (f * b->axis[0].n + i) * b->axis[1].n + t.j;
-    for (int64_t j = 0; j < t.rows; j++)
-        memcpy(to + j * width + ax->reach, x + (row + j) * ax->n + t.k, t.columns * sizeof *x);
-    /* The row's own first points too, as a mirror's plane is among them. */
-    for (int64_t k = 0; k < width; k = k == ax->reach ? ax->reach + t.columns : k + 1) {
-        int64_t s = ax->source[t.k + k], stride = s < ax->n ? ax->n : ax->planes;
-        const double *from = (s < ax->n ? x + s : ax->ghost + s - ax->n) + row * stride;
-        double sign = factor[t.k + k];
-        for (int64_t j = 0; j < t.rows; j++)
-            to[j * width + k] = sign * from[j * stride];
+    const double *factor = s->parity > 0 ? ax->sign : ax->direct;
+    int64_t row = (f * b->axis[0].n + i) * b->axis[1].n + t.j;
+    for (int64_t j = 0; j < t.rows; j++) {
+        const double *from = x + (row + j) * ax->n + t.k;
+        if (t.columns < STRIP)
+            memcpy(to + j * width, from, t.columns * sizeof *x);
+        else
+            EACH_IN_STRIPS(k, t.columns, to[j * width + k] = from[k];)
     }
+    /* The row's own first point too, as it may lie on a mirror's plane. */
+    for (int64_t k = -s->reach; k < t.columns + s->reach; k = k ? k + 1 : t.columns)
+        copy_column(to + k, width, b, x, f, t, i, k, factor);
 }
 
-/* out = the stencil along the rows, with `centre` for its own. */
-KERNEL static void along_rows(double *out, double *padded, const Block *b, const double *x,
-                              int64_t f, Tile t, Stencil s, double centre)
+/* Where padded rows start on a cache line, and how far apart. */
+INLINE double *padded_start(double *spare)
 {
-    const Axis *ax = &b->axis[2];
-    int64_t width = t.columns + 2 * ax->reach, reach = s.c[1] != 0 ? ax->reach : 0;
-    double c[MAX_REACH + 1] = {s.scale * centre};
-    for (int64_t d = 1; d <= reach; d++)
-        c[d] = s.scale * s.c[d];
+    return spare + 2 * STRIP + -(uintptr_t)spare / sizeof *spare % STRIP;
+}
+
+INLINE int64_t padded_width(Tile t, const Stencil *s)
+{
+    return (t.columns + 2 * s->reach + STRIP - 1) / STRIP * STRIP;
+}
+
+/* out = the stencil along the rows. */
+WIDE_KERNEL static void along_rows(double *out, double *spare, const Block *b, const double *x,
+                              int64_t f, Tile t, const Stencil *given)
+{
+    const Stencil s = *given;
+    double *padded = padded_start(spare), scale = t.k ? 1 : b->axis[2].first_scale;
+    int64_t width = padded_width(t, &s);
     for (int64_t i = 0; i < t.planes; i++) {
-        pad_rows(padded, b, x, f, t, t.i + i, s.parity > 0 ? ax->sign : ax->direct);
+        pad_rows(padded, width, b, x, f, t, t.i + i, &s);
         for (int64_t j = 0; j < t.rows; j++, out += t.columns) {
-            const double *row = padded + j * width + ax->reach;
-            if (s.parity > 0)
-                along_row(out, row, c, reach, t.columns, 1);
+            const double *row = padded + j * width;
+#define CALL(reach) EACH_IN_STRIPS(k, t.columns, out[k] = along(row + k, &s, reach, s.parity);)
+            if (t.columns < STRIP)
+                for (int64_t k = 0; k < t.columns; k++)
+                    out[k] = along(row + k, &s, s.reach, s.parity);
             else
-                along_row(out, row, c, reach, t.columns, 0);
-            *out *= t.k ? 1 : ax->first_scale;
+                FOR_REACH(s.reach, CALL)
+#undef CALL
+            *out *= scale;
         }
     }
 }
 
 /* Adds one drift to its target's tile, and returns <x, what it adds>. */
-KERNEL static double add_drift(const Model *e, const Drift *d, const double *x, Tile t)
+WIDE_KERNEL static double add_drift(const Model *e, const Drift *d, const double *x, Tile t)
 {
     const Block *b = e->block;
     double *slope = e->scratch + b->fields * TILE, *spare = slope + TILE, share = 0;
     double *restrict out = e->scratch + d->target * TILE;
-    Stencil s = {e->first + d->axis * (MAX_REACH + 1), d->weight, -1};
+    Stencil s = stencil(b, e->first, d->axis, d->weight, -1);
     if (d->axis == 2) {
-        along_rows(slope, spare, b, x, d->source, t, s, 0);
+        along_rows(slope, spare, b, x, d->source, t, &s);
     } else {
         memset(slope, 0, t.planes * t.rows * t.columns * sizeof *slope);
-        add_across(slope, spare, b, x, d->source, t, d->axis, s);
+        add_across(slope, spare, b, x, d->source, t, d->axis, &s);
     }
     for (int64_t i = t.i; i < t.i + t.planes; i++)
         for (int64_t j = t.j; j < t.j + t.rows; j++, out += t.columns, slope += t.columns) {
@@ -216,10 +179,10 @@ KERNEL static double add_drift(const Model *e, const Drift *d, const double *x, 
     return share;
 }
 
-void linear_terms(const Model *e, const double *x, Tile t, double *shares, int64_t stride)
+void linear_terms(const Model *e, const double *x, Tile t, const double *const next[2],
+                  double *shares, int64_t stride)
 {
     const Block *b = e->block;
-    const double *c[3] = {e->second, e->second + MAX_REACH + 1, e->second + 2 * (MAX_REACH + 1)};
     double *spare = e->scratch + b->fields * TILE;
     for (int64_t f = 0; f < b->fields; f++) {
         double *out = e->scratch + f * TILE, scale = 1 / e->mass[f / e->parts];
@@ -228,10 +191,19 @@ void linear_terms(const Model *e, const double *x, Tile t, double *shares, int64
                 EACH(k, p.m) out[p.tiled + k] = scale * e->assembled[f * points(b) + p.at + k];
             continue;
         }
-        along_rows(out, spare, b, x, f, t, (Stencil){c[2], scale, 1}, c[0][0] + c[1][0] + c[2][0]);
+        Stencil s[3];
+        for (int a = 0; a < 3; a++)
+            s[a] = stencil(b, e->second, a, scale, 1);
+        s[2].c[0] += s[0].c[0] + s[1].c[0];
+        const double *soon[3] = {e->potential[f / e->parts], x, x};
+        for (int n = 0; n < 2; n++)
+            soon[n + 1] = (next[n] ? next[n] : x) + f * points(b);
+        if (s[1].c[0] != 0 && s[1].reach == 6 && wide_laplacian(out, b, x, f, t, s, soon))
+            continue;
+        along_rows(out, spare, b, x, f, t, &s[2]);
         for (int a = 1; a >= 0; a--)
-            if (c[a][0] != 0)
-                add_across(out, spare, b, x, f, t, a, (Stencil){c[a], scale, 1});
+            if (s[a].c[0] != 0)
+                add_across(out, spare, b, x, f, t, a, &s[a]);
     }
     for (const Drift *d = e->drift; d < e->drift + e->drifts; d++) {
         double share = add_drift(e, d, x, t);

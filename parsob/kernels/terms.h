@@ -4,6 +4,10 @@
 
 #include "rows.h"
 
+/* The gradient's sums. Then one sum for each drift term; two for each local term, its part of mu
+ * and of E; and one for each of a spinor's forms. */
+enum { NORM, OVERLAP, SQUARE, KINETIC, POTENTIAL, PAIRS, LONG_RANGE, OTHERS };
+
 /* Adds taps for c[d] (x[+d] + parity x[-d]) along axis a. */
 INLINE void differences(Taps *t, const Block *b, const double *x, int64_t f, Piece p, int a,
                         const double *c, double scale, double parity, double *padded)
@@ -52,11 +56,15 @@ INLINE void densities(Row *rho, const Model *e, const double *u, Piece p, const 
 }
 
 /* From the square of the unknowns to a density: they differ on a mirror's plane. */
+INLINE const double *unfolding(const Model *e, Piece p)
+{
+    return e->unfolding + p.at - (p.i ? p.i - 1 : 0) * e->block->axis[1].n * e->block->axis[2].n;
+}
+
 INLINE void unfold(double *restrict row, const Model *e, Piece p)
 {
     if (e->unfolding) {
-        int64_t area = e->block->axis[1].n * e->block->axis[2].n;
-        const double *factor = e->unfolding + p.at - (p.i ? p.i - 1 : 0) * area;
+        const double *factor = unfolding(e, p);
         EACH(k, p.m) row[k] *= factor[k];
     }
 }

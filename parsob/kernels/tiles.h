@@ -6,7 +6,7 @@
 
 /* GROUP outputs share each row that they load. A tile has at most TILE points, and the planes
  * within reach of a band of rows have about BAND. native.py sizes the scratch by TILE. */
-enum { GROUP = 4, TILE = 8192, WIDEST_ROW = 512, MOST_ROWS = 64, BAND = 1 << 18 };
+enum { GROUP = 4, TILE = 16384, WIDEST_ROW = 512, MOST_ROWS = 64, BAND = 1 << 18 };
 
 typedef struct {
     int64_t i, j, k, planes, rows, columns;
@@ -26,17 +26,20 @@ int next_tile(const Block *b, Tile *t);
 INLINE int64_t rows_in_run(const Block *b, Tile t) { return t.columns == b->axis[2].n ? t.rows : 1; }
 
 /* Pieces run on from one row into the next: only `i`, `m`, `at` and `tiled` say where they lie. */
-#define EACH_PIECE_OF(b, t, p)                                                                 \
+#define EACH_PIECE_OF(b, t, p) EACH_RUN_OF(b, t, p, PIECE)
+#define EACH_RUN_OF(b, t, p, longest)                                                          \
     for (int64_t step_ = rows_in_run(b, t), run_ = step_ * t.columns, i_ = 0; i_ < t.planes; i_++) \
         for (int64_t j_ = 0; j_ < t.rows; j_ += step_)                                         \
             for (Piece p = {.i = t.i + i_, .at = offset(b, t.i + i_, t.j + j_, t.k),           \
                             .tiled = (i_ * t.rows + j_) * t.columns};                          \
-                 p.m = least(PIECE, run_ - p.k), p.k < run_;                                   \
-                 p.k += PIECE, p.at += PIECE, p.tiled += PIECE)
+                 p.m = least(longest, run_ - p.k), p.k < run_;                                 \
+                 p.k += longest, p.at += longest, p.tiled += longest)
 
 /* Fills one tile of e->scratch for each field with the kinetic and drift terms applied to x.
+ * `next` names vectors that the caller will touch next, if any.
  * If given, shares[c stride + term] gains <x, the drift term's part>. */
-void linear_terms(const Model *e, const double *x, Tile t, double *shares, int64_t stride);
+void linear_terms(const Model *e, const double *x, Tile t, const double *const next[2],
+                  double *shares, int64_t stride);
 
 INLINE const double *linear(const Model *e, int64_t f, Piece p)
 {
