@@ -16,7 +16,7 @@ _NEAR = np.array([0.95, 1.0, 1.05])
 _HALVINGS = 40
 # Below this residual most steps are within this angle, where a long-range term's fourth order is
 # too small to repay its convolution.
-_NEARLY_THERE, _SHORT = 2e-2, 0.04
+_NEARLY_THERE, _SMALL_TURN = 2e-2, 0.04
 # Steepest descent with exactly the best steps locks into a zigzag. Steps this much shorter gain
 # 99.96% as much, and need a quarter as many: the paper's counts.
 _SHORT = 0.98
@@ -75,7 +75,7 @@ class Line:
         if not 0 < reach < np.inf:
             return Move(np.ones(len(self._norm)), np.zeros(len(self._norm)), 0.0, 0.0)
         t = self._first_minimum(widest / reach)
-        if self._rough and abs(t[0]) * reach > _SHORT:
+        if self._rough and abs(t[0]) * reach > _SMALL_TURN:
             self._take_sums(rough=False)
             t = self._first_minimum(widest / reach)
         if euler:
