@@ -66,6 +66,14 @@ def narrowed(run: Run, state: Iterate, axes: Axes, tolerance: float) -> Axes:
     return window(axes, run.space.target.grid.axes, barriers, tolerance)
 
 
+def mirror_axes(run: Run) -> list[bool]:
+    """Those of the result's grid of which half will do."""
+    whole = run.space.target.grid.axes
+    large = unknowns(whole) > _SMALL[len(whole)]
+    folds = large and has_windows(run.case) and keeps_symmetry(run.case)
+    return even_axes(run.space.target) if folds else [False] * len(whole)
+
+
 class Ascent:
     """Climbs to the result's grid. `guess` fills a fresh start; `sound` vets a coarse result."""
 
@@ -73,10 +81,7 @@ class Ascent:
         self, run: Run, guess: Callable[[Iterate], None], sound: Callable[[Iterate], bool]
     ) -> None:
         self.run, self._profile, self._sound = run, guess, sound
-        self._whole = whole = run.space.target.grid.axes
-        large = unknowns(whole) > _SMALL[len(whole)]
-        folds = large and has_windows(run.case) and keeps_symmetry(run.case)
-        self._even = even_axes(run.space.target) if folds else [False] * len(whole)
+        self._whole, self._even = run.space.target.grid.axes, mirror_axes(run)
         self._state: Iterate | None = None
 
     def climb(self, ladder: list[Axes], state: Iterate | None = None) -> Iterate:

@@ -220,3 +220,17 @@ def test_a_bump_between_the_first_grids_lines_is_found():
 def test_a_droplet_lies_in_the_middle(across, particles, g):
     state = local("0.2 * n^2.5", f"{across} * y^2 / 2", g, particles, 2, accuracy=1e-4)
     assert state.summary["center_of_mass"] == approx([0, 0], abs=1e-6)
+
+
+def test_a_pass_at_the_edge_of_a_step_has_that_steps_height():
+    state = solve("50 * max(abs(x) > 2, abs(y) > 2) + 3 * y", None, None, 0, accuracy=1e-2)
+    assert state.summary["trap_depth"] == approx(50, rel=1e-4)
+
+
+def test_a_step_in_a_spinors_field_shows_in_the_error_bar():
+    """The lower level feels half of the field as a step in V, which is rounded."""
+    spin = {"total": 0.5, "field": [0, 0, "4 * (x > 0.3) + 1"]}
+    state = parsob.solve({**case("x^2 / 2", None, None, 0), "spin": spin})
+    exact = sound("x^2 / 2 - 2 * (x > 0.3) - 0.5", None, None, 0).chemical_potential
+    assert abs(state.chemical_potential - exact) < state.error_estimate < 1e-3
+    assert "spin.field" in state.warnings[0]

@@ -15,6 +15,7 @@ _COARSE = {1: 513, 2: 65, 3: 25}  # samples along an axis while the box grows
 _FINE = {1: 4097, 2: 193, 3: 57}  # and in the last box, which gives the basin's outline
 _MOST_WELLS = 8  # that are flooded; each takes some 50 ms in 3D
 _MOST_FAILURES = 3  # bottoms that prove to be no well, as all those along a level channel do
+_ZOOMS = 7  # on a rough pass, each to a quarter
 _MOST_MOVES = 60  # of a cell each: what rolls further is on a slope
 _MOST_DOUBLINGS, _FLAT_DOUBLINGS = 30, 14  # of a box: in all, and while V does not rise in it
 _LEVEL = 1e-3  # of the depth: a rim that gains less in a box twice as large has levelled off
@@ -170,6 +171,24 @@ class _Flood:
         point[a] = self.axes[a][-side]
         return land.descend(Well(0.0, 0.0, point, self.cell * (np.arange(len(at)) != a))).depth
 
+    def rough_pass(self, land: Landscape) -> tuple[np.ndarray, float]:
+        """For one at a step or a kink: the water crosses it again, on ever closer samples."""
+        axes, values, levels, at = self.axes, self.values, self.levels, self._pass
+        for _ in range(_ZOOMS):
+            near, level = tuple(slice(max(i - 2, 0), i + 3) for i in at), values[at]
+            sides = levels[near] < level, (levels[near] == level) & (values[near] < level)
+            if not all(side.any() for side in sides):  # a level rim
+                break
+            lowest = (np.where(side, values[near], np.inf).argmin() for side in sides)
+            seed, goal = (tuple(4 * i for i in np.unravel_index(k, sides[0].shape)) for k in lowest)
+            ends = (x[part] for x, part in zip(axes, near, strict=True))
+            axes = [np.linspace(x[0], x[-1], 4 * x.size - 3) for x in ends]
+            values = np.minimum(land.on(axes), 1e300)
+            levels = _levels(values, seed)
+            passes = np.argwhere((levels == levels[goal]) & (values == levels))
+            at = tuple(passes[abs(passes - seed).sum(axis=1).argmin()])
+        return np.array([x[i] for x, i in zip(axes, at, strict=True)]), float(values[at])
+
     @property
     def doubt(self) -> float:
         """How much lower the pass may be between the samples, as in an oblique channel."""
@@ -249,7 +268,7 @@ def _outline(land: Landscape, bottom: Well, box: np.ndarray) -> Basin | None:
         bottom = land.descend(Well(0.0, 0.0, point, flood.cell))
     saddle, level = _level_point(land, flood.saddle, flood.cell, saddle=True) or (None, np.inf)
     if saddle is None or abs(level - flood.level) > 2 * flood.doubt + 0.05 * (level - bottom.depth):
-        saddle, level = flood.saddle, flood.level  # as at a step
+        saddle, level = flood.rough_pass(land)
         if flood.doubt > (level - bottom.depth) / 2:
             return None  # samples of a level, oblique channel show pits that are not there
     if level - bottom.depth <= 1e-3 * (flood.level - bottom.depth) or not shore.any():

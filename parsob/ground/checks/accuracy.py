@@ -11,7 +11,8 @@ from parsob.ground.checks.noise import NoiseEffect, noise_effect
 from parsob.ground.checks.roughness import hidden_roughness, roughness
 from parsob.ground.checks.walls import TOUCHING, Face, faces
 from parsob.ground.free import is_free
-from parsob.ground.nested import carry, narrowed
+from parsob.ground.mirrors import folded
+from parsob.ground.nested import carry, mirror_axes, narrowed
 from parsob.ground.run import Run
 from parsob.mesh import AXIS_NAMES
 from parsob.minimise.iterate import Iterate
@@ -185,9 +186,14 @@ def _twin(run: Run, state: Iterate, movable: np.ndarray, steps: float) -> Iterat
     """
     if state.energy.paper is not None:
         return None
+    axes = narrowed(run, state, state.grid.axes, 1e-5)
+    if not steps:
+        axes = folded(axes, state.grid.axes, mirror_axes(run))
     axes = tuple(
-        replace(axis, origin=axis.origin + move * axis.spacing / 2)
-        for axis, move in zip(narrowed(run, state, state.grid.axes, 1e-5), movable, strict=True)
+        replace(axis, origin=axis.origin + axis.spacing / 2, cells=axis.cells - axis.mirrored)
+        if move
+        else axis
+        for axis, move in zip(axes, movable, strict=True)
     )
     softer = _SOFTER if steps else 1.0
     twin = run.keep(carry(run, state, run.space.grid(axes), WIDEST, WIDEST, softer))
