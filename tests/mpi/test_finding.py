@@ -88,6 +88,7 @@ def test_each_component_has_its_own_well_and_the_one_that_is_lost_is_named():
         pair(9)
 
 
+@pytest.mark.one_rank
 def test_a_box_may_reach_over_an_oblique_pass():
     well = "-30 * exp(-(x^2 + y^2) / 9)"
     along, oblique = (
@@ -117,6 +118,7 @@ def test_a_well_in_a_plain_binds_however_weakly(depth):
     assert state.summary["trap_depth"] == approx(depth) and "well" not in state.summary
 
 
+@pytest.mark.one_rank
 @pytest.mark.parametrize(
     "potential, g",
     [("20 * sin(x)^2", 0), ("x", 0), ("-2 * sech(x)^2", 6), ("0 * x", "-0.5 * exp(-x^2)")],
@@ -149,6 +151,7 @@ def test_a_soliton_in_a_waveguide_gets_its_box():
     assert summary["center_of_mass"] == approx([0, 0, 0], abs=1e-6)
 
 
+@pytest.mark.one_rank
 def test_a_guide_may_run_obliquely_and_a_box_that_cuts_its_soliton_is_named():
     straight = sound("y^2 / 2 + 0 * x", None, None, -2, accuracy=1e-5)
     oblique = sound("(y - x)^2 / 4", None, None, -2, accuracy=1e-5)
@@ -192,6 +195,7 @@ def test_a_small_and_a_flat_1d_droplet_get_their_boxes(mu):
     assert abs(state.chemical_potential - mu) < state.error_estimate < 1e-6 * state.scale
 
 
+@pytest.mark.one_rank
 def test_an_attractive_spot_in_g_is_found():
     state = sound(None, None, None, "-2 * exp(-(x - 17)^2)", dimension=1)
     fine = sound(None, [1000], 30, "-2 * exp(-x^2)")
@@ -222,6 +226,7 @@ def test_a_droplet_lies_in_the_middle(across, particles, g):
     assert state.summary["center_of_mass"] == approx([0, 0], abs=1e-6)
 
 
+@pytest.mark.one_rank
 def test_a_pass_at_the_edge_of_a_step_has_that_steps_height():
     state = solve("50 * max(abs(x) > 2, abs(y) > 2) + 3 * y", None, None, 0, accuracy=1e-2)
     assert state.summary["trap_depth"] == approx(50, rel=1e-4)
@@ -234,3 +239,11 @@ def test_a_step_in_a_spinors_field_shows_in_the_error_bar():
     exact = sound("x^2 / 2 - 2 * (x > 0.3) - 0.5", None, None, 0).chemical_potential
     assert abs(state.chemical_potential - exact) < state.error_estimate < 1e-3
     assert "spin.field" in state.warnings[0]
+
+
+@pytest.mark.one_rank
+def test_a_dimple_in_a_guide_holds_atoms_up_to_the_guides_zero_point_energy():
+    state = sound("-sech(x)^2 + 8 * y^2", None, None, 0)
+    assert abs(state.chemical_potential - 1.5) < state.error_estimate < 1e-5
+    with pytest.raises(parsob.InputError, match="leave along [+-]x"):
+        solve("-sech(x)^2 + 8 * y^2", None, None, 10)

@@ -26,6 +26,7 @@ def covered(state, exact, accuracy):
     assert abs(state.chemical_potential - exact) <= state.error_estimate <= accuracy * state.scale
 
 
+@pytest.mark.one_rank
 def test_a_square_well_of_any_height_and_place_meets_the_default_accuracy():
     wells = strategies.tuples(*(strategies.floats(*r) for r in ((0, 14), (0.5, 4), (-30, 30))))
     for power, half, centre in draws(wells, 4):
@@ -91,7 +92,7 @@ def test_the_sharp_can_is_right_to_1e_3():
         "potential": "100 * max(x^2 + y^2 > 17.5^2, abs(z) > 35)",
     }
     gas = {"species": "87Rb", "scattering_length": "100.4 a0", "particles": 1e5}
-    physical = parsob.solve({"trap": trap, "gas": gas}).summary["physical"]
+    physical = parsob.solve({"trap": trap, "gas": gas, "grid": {"accuracy": 1e-3}}).summary["physical"]
     assert abs(physical["chemical_potential_hz"] - 17.056) < physical["error_estimate_hz"] < 0.017
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from parsob.case.spec import Case
 from parsob.ground.autogrid.basin import Basin, basins, horizon
+from parsob.ground.autogrid.channel import channel_level, is_known_far_away
 from parsob.ground.autogrid.cloud import Unconfined, filled_height
 from parsob.ground.autogrid.dam import Dammed
 from parsob.ground.autogrid.wells import Landscape
@@ -17,6 +18,7 @@ from parsob.mesh import AXIS_NAMES
 
 BRIM = 0.97  # of a well's depth: the highest level for which a first box is made
 _SURELY_OVER = 1.1  # of that depth: Thomas and Fermi's mu is a lower bound, but roughly sampled
+_FAR = 1e3  # times the distance to the pass: a channel that is level there is so for good
 _SPILLS = 1.5  # of the estimated mu: a V that falls lower than this far away would draw the gas
 
 
@@ -27,6 +29,7 @@ class Hold:
     basin: Basin
     dammed: bool  # V falls lower beyond the pass, and is filled up to it there
     alone: bool  # no other such well was seen
+    brink: float  # the mu at which atoms leave: the pass, or above it in a level channel
 
 
 def find_hold(case: Case, c: int, land: Landscape) -> Hold | None:
@@ -54,13 +57,25 @@ def find_hold(case: Case, c: int, land: Landscape) -> Hold | None:
         )
     drains = far.level < basin.bottom.depth - basin.depth
     spills = far.level < basin.bottom.depth + min(_SPILLS * height, BRIM * basin.depth)
-    hold = Hold(basin, drains or (spills and alone), alone)
-    if mu > _SURELY_OVER * basin.depth and (hold.dammed or alone):
+    hold = Hold(basin, drains or (spills and alone), alone, _brink(case, c, basin))
+    if mu > _SURELY_OVER * (hold.brink - basin.bottom.depth) and (hold.dammed or alone):
         if has_ends:
             return None  # the table's ends hold it, and the result says so
         if case.model.components == 1 and case.model.has_thomas_fermi_profile:
             raise overflow(case, c, basin)
     return hold
+
+
+def _brink(case: Case, c: int, basin: Basin) -> float:
+    potential, way = case.model.potentials[c], basin.saddle - basin.bottom.point
+    if case.model.frame_rotation or not is_known_far_away(potential):
+        return basin.level
+    along = int(abs(way).argmax())
+    levels = [
+        channel_level(potential, case.model.mass[c], basin.saddle + further * way, along)
+        for further in (0, 10, _FAR, -_FAR)
+    ]
+    return max(min(levels), basin.level)
 
 
 def overflow(case: Case, c: int, basin: Basin) -> Unconfined:

@@ -43,6 +43,7 @@ class Errors:
     noise: NoiseEffect  # of a measured table
     tolerance: float
     scale: float
+    even: list[bool]  # the axes of which the checks need only a half
     provisional: bool = False  # no second solve has confirmed it
 
     @property
@@ -82,12 +83,13 @@ def glance(run: Run, state: Iterate) -> Errors:
     steps = _of_mu(state, _left_of_steps(state))
     stencil = _of_mu(state, state.energy.stencil_errors(state.u, run.space.order))
     cloud = _cloud(run, state, touched, stencil, 2.0, _movable_axes(run, state, touched))
-    rough = 0 * steps if steps.any() else _of_mu(state, roughness(state))
+    even = [False] * len(steps) if steps.any() else mirror_axes(run)
+    rough = 0 * steps if steps.any() else _of_mu(state, roughness(state, even))
     run.journal.poll()
     rounding = 4e-16 * abs(state.energy.potential.minimum).max()
     tolerance = float(max(state.residual, 1e-13) * state.scale + rounding)
     rest = tunnelling_error(state), noise_effect(state), tolerance, state.scale
-    errors = Errors(cloud, rough, steps, touched, *rest, provisional=True)
+    errors = Errors(cloud, rough, steps, touched, *rest, even, provisional=True)
     return confirmed(run, state, errors) if steps.any() else errors  # only a twin tells of those
 
 
@@ -96,7 +98,7 @@ def confirmed(run: Run, state: Iterate, errors: Errors) -> Errors:
     if not errors.provisional:
         return errors
     steps, movable = errors.steps, _movable_axes(run, state, errors.faces)
-    twin = _twin(run, state, movable, steps.sum())
+    twin = _twin(run, state, movable, errors.even, steps.sum())
     sharpest = state if steps.any() else twin or state
     stencil = _of_mu(state, sharpest.energy.stencil_errors(sharpest.u, run.space.order))
     rough = _of_mu(state, roughness(twin or state)) if steps.any() else errors.potential
@@ -179,16 +181,16 @@ def _movable_axes(run: Run, state: Iterate, touched: list[Face]) -> np.ndarray:
     )
 
 
-def _twin(run: Run, state: Iterate, movable: np.ndarray, steps: float) -> Iterate | None:
+def _twin(
+    run: Run, state: Iterate, movable: np.ndarray, even: list[bool], steps: float
+) -> Iterate | None:
     """The state relaxed with the widest stencil, on its window of the grid moved by half a cell.
 
     If V has steps, which leave about that error, they are rounded more.
     """
     if state.energy.paper is not None:
         return None
-    axes = narrowed(run, state, state.grid.axes, 1e-5)
-    if not steps:
-        axes = folded(axes, state.grid.axes, mirror_axes(run))
+    axes = folded(narrowed(run, state, state.grid.axes, 1e-5), state.grid.axes, even)
     axes = tuple(
         replace(axis, origin=axis.origin + axis.spacing / 2, cells=axis.cells - axis.mirrored)
         if move

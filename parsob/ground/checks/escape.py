@@ -42,7 +42,7 @@ def require_held(run: Run, state: Iterate, faces: list[Face]) -> None:
     """Raises on all ranks if, in the last box, only that box or a dam holds the atoms."""
     given = run.case.grid.half_width is not None
     for c, hold in _holds(run):
-        over = state.chemical_potential[c] - hold.basin.level
+        over = state.chemical_potential[c] - hold.brink
         squeezed = given and over < sum(face.error for face in faces)
         if over >= 0 and (hold.dammed or (hold.alone and not given)) and not squeezed:
             raise overflow(run.case, c, hold.basin)
@@ -58,7 +58,8 @@ def describe(run: Run, state: Iterate) -> dict[str, Any]:
         return {}
     depths = [hold and hold.basin.depth for hold in holds]
     fields: dict[str, Any] = {"trap_depth": depths if mixture else depths[0]}
-    if dammed := [(c, hold.basin) for c, hold in _holds(run) if hold.dammed]:
+    sloping = [(c, hold) for c, hold in _holds(run) if hold.brink == hold.basin.level]
+    if dammed := [(c, hold.basin) for c, hold in sloping if hold.dammed]:
         c, basin = min(dammed, key=lambda each: each[1].level - state.chemical_potential[each[0]])
         margin = energy_text(run.case, basin.level - state.chemical_potential[c])
         fields["well"] = (

@@ -40,15 +40,23 @@ class _Pattern(NamedTuple):
     thinning: int
     along: np.ndarray  # [probe], from 0 to 1/2
     across: np.ndarray  # [probe, axis]
+    even: Sequence[bool] = ()  # axes of which a probe takes one half, unless it runs along them
+
+    def halved(self, a: int) -> list[int]:
+        return [b for b, even in enumerate(self.even) if even and b != a]
+
+    def share(self, a: int) -> float:
+        """Of the lines along an axis, that a probe takes."""
+        return self.thinning ** (1.0 - self.across.shape[1]) / 2 ** len(self.halved(a))
 
 
-def roughness(state: Iterate) -> np.ndarray:
-    """[axis, component]: what the grid's own lines show."""
+def roughness(state: Iterate, even: Sequence[bool] = ()) -> np.ndarray:
+    """[axis, component]: what the grid's own lines show. V is `even` along some axes."""
     grid = state.grid
     # A short line can afford to look for thinner barriers.
     probes = 4 * _PROBES if grid.points < 256 and len(grid.axes) == 1 else _PROBES
     along = (np.arange(probes) + 0.5) / (2 * probes)
-    return _roughness(state, _Pattern(_PROBES, along, np.zeros((probes, len(grid.axes)))))
+    return _roughness(state, _Pattern(_PROBES, along, np.zeros((probes, len(grid.axes))), even))
 
 
 def hidden_roughness(state: Iterate) -> np.ndarray | None:
@@ -86,8 +94,8 @@ def _roughness(state: Iterate, pattern: _Pattern) -> np.ndarray:
                     found, patch = _defects(state, lines, 1 if source.on_grid else 2)
                     sums[a, c, k] += found
                     patches += [((a, c, k), patch)] if patch else []
-    share = pattern.thinning ** (len(grid.axes) - 1) / len(pattern.along)
-    share = 0.6 * share / state.measure.norm[:, None]
+    taken = np.array([len(pattern.along) * pattern.share(a) for a in range(len(grid.axes))])
+    share = 0.6 / np.outer(taken, state.measure.norm)[..., None]
     persistence, error, second_order = _persistent(grid.sum(sums), share)
     smooth = (persistence < _STEP_LIKE) & (error > _NEGLIGIBLE * state.measure.scale[:, None])
     smooth &= [[not source.on_grid for source in own] for own in sources]
@@ -185,6 +193,8 @@ def _bundles(
             i if b == a else i[(i + probe * (2 * b + 1)) % pattern.thinning == 0]
             for b, i in enumerate(index)
         ]
+        for bit, b in enumerate(pattern.halved(a)):
+            lines[b] = lines[b][(2 * lines[b] >= grid.sizes[b]) == bool(probe >> bit & 1)]
         across = math.prod(line.size for b, line in enumerate(lines) if b != a)
         longest = max(range(len(lines)), key=lambda b: lines[b].size * (b != a or across == 1))
         for chunk in np.array_split(lines[longest], 1 + across * lines[a].size // _BATCH):

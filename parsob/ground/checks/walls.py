@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parsob.ground.autogrid.channel import channel_level, is_known_far_away
 from parsob.inputs.types import Potential
 from parsob.minimise.iterate import Iterate
 from parsob.model.estimates import temperature
@@ -15,6 +16,7 @@ from parsob.runtime.collective import together
 _INSIDE = 2**17  # at most: points of the line along which V is read before the face
 _OUTSIDE = 600  # and beyond it
 _OBLIQUE, _THINNING = 0.1, 20  # the least slope of a valley that is followed; at every 20th point
+_SECTIONS = 10  # of a guide beyond the face, in which its zero-point energy is taken
 TOUCHING = 1e-5  # of s: a face that adds more to the error of mu is worth a warning
 _SAME_LEVEL = 0.05  # of V's range, or of mu if less: a V that comes back this close is a lattice
 _LEANING = 0.5  # of the least kinetic pressure for its width: a gas that presses less holds itself
@@ -155,12 +157,32 @@ class _View:
             model.box_is_trap is None and (level or ring) and not self.self_bound
         ):
             return "trap"
+        if role == "leak" and not self.self_bound and self._is_held_by_channel():
+            return "cut"
         if model.frame_rotation and self.a < 2 and role == "cut":
             across = state.grid.axes[1 - self.a].coordinates(np.array(self.point[1 - self.a]))
             square = (self.axis.ends[self.side > 0] + self.side * self.distance) ** 2 + across**2
             self.outside = self.outside - self.mass * model.frame_rotation**2 * square / 2
             return "cut" if self.outside[-2] > 0 else "flung"
         return role
+
+    def _is_held_by_channel(self) -> bool:
+        """Below the zero-point energy across a guide. If so, that energy counts as V."""
+        potential, axes = self.model.potentials[self.c], self.state.grid.axes
+        if len(axes) == 1 or self.model.frame_rotation or not is_known_far_away(potential):
+            return False
+        point = np.array([x.coordinates(i) for x, i in zip(axes, self.point, strict=True)])
+        way = self.side * (np.arange(len(axes)) == self.a)
+        some = self.distance[:: _OUTSIDE // _SECTIONS]
+        levels = np.array(
+            [channel_level(potential, self.mass, point + d * way, self.a) for d in some]
+        )
+        levels -= self.state.chemical_potential[self.c]
+        if not levels[some > self.axis.length].min() > 0:
+            return False
+        self.outside = np.interp(self.distance, some, levels)
+        self.inside, self.valley = np.full(self.inside.shape, levels[0]), self.outside[:-1]
+        return True
 
     def _comes_back(self) -> bool:
         """To the level that it has inside. Such a V is flat or a lattice, and never was a trap."""
@@ -205,7 +227,7 @@ def _valley(
 ) -> np.ndarray:
     """V beyond the face along a valley that meets it obliquely; infinite if none does."""
     axes, none = state.grid.axes, np.full(away.shape, np.inf)
-    if len(axes) == 1 or potential.on_grid or np.isfinite(potential.extent).any():
+    if len(axes) == 1 or not is_known_far_away(potential):
         return none
     spacing, unit = np.array([axis.spacing for axis in axes]), np.eye(len(axes), dtype=int)
     near = [axis.coordinates(i + np.arange(-1.0, 2)) for axis, i in zip(axes, point, strict=True)]
