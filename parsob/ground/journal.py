@@ -37,7 +37,7 @@ class Journal:
         self.progress: dict[str, Any] = dict(checkpoint.progress) if checkpoint else {}
         self.iterations = {"descent": 0, "newton": 0, "linear": 0}  # on the result's grid
         self._check_seconds = 0.0
-        self._began = time.perf_counter()
+        self.began = time.perf_counter()
 
     def report(self, stage: str, state: Iterate) -> None:
         points = tuple(axis.divisions for axis in state.grid.axes)
@@ -61,7 +61,7 @@ class Journal:
     def solution(self, state: Iterate, summary: dict[str, Any]) -> Solution:
         mesh, grid = self._space.mesh, self._space.target.grid
         checks = self._check_seconds
-        seconds = np.array([time.perf_counter() - self._began - checks, checks])
+        seconds = np.array([time.perf_counter() - self.began - checks, checks])
         with Owner() as scratch:
             u = state.u
             if state.grid is not grid:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -33,12 +34,14 @@ class Run(Owner):
     def __init__(
         self, case: Case, comm: MPI.Comm, watcher: Watcher, checkpoint: Checkpoint | None
     ) -> None:
+        began = time.perf_counter()
         self.site = on_root(comm, survey, case)
         self.case = case = self.site.settled(case)
         self.model, self.comm = case.model, comm
         paper = case.grid.scheme == "paper"
         self.space = self.keep(Discretisation(case.model, comm, case.grid.order, paper=paper))
         self.journal = Journal(self.space, watcher, checkpoint, case.gas.mixture)
+        self.journal.began = began  # finding the cloud is part of the solve
 
     def aim(self, mesh: Mesh) -> None:
         """Makes `mesh` the grid of the result."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import tomllib
 from typing import Any
+
+import tomllib
 
 from benchmarks.launch import Bench, table
 from benchmarks.problems import Case

@@ -92,7 +92,9 @@ def test_the_sharp_can_is_right_to_1e_3():
         "potential": "100 * max(x^2 + y^2 > 17.5^2, abs(z) > 35)",
     }
     gas = {"species": "87Rb", "scattering_length": "100.4 a0", "particles": 1e5}
-    physical = parsob.solve({"trap": trap, "gas": gas, "grid": {"accuracy": 1e-3}}).summary["physical"]
+    physical = parsob.solve({"trap": trap, "gas": gas, "grid": {"accuracy": 1e-3}}).summary[
+        "physical"
+    ]
     assert abs(physical["chemical_potential_hz"] - 17.056) < physical["error_estimate_hz"] < 0.017
 
 
