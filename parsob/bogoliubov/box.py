@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parsob.bogoliubov.guides import zero_point
 from parsob.bogoliubov.shapes import Shapes
+from parsob.grid.axis import Axes
 from parsob.ground.checks.walls import faces
 from parsob.minimise.iterate import Iterate
 from parsob.model.model import Model
@@ -16,6 +18,7 @@ from parsob.runtime.collective import on_root
 _GROWTH = 2.0 ** (np.arange(21) / 4)  # of the boxes on whose faces V is read, out to 32 times
 _SAMPLES = 41  # along each edge of such a face
 _LEVEL = 1e-3  # of its height: a barrier that rises less over the last doubling has levelled off
+_SAME_PASS = 1e-2  # of its height: how far the faces' samples may miss a pass
 _SAFETY = 3  # times the first-order shift of a frequency by a face
 
 
@@ -35,11 +38,13 @@ def box_effect(state: Iterate, shapes: Shapes, passes: list[float]) -> BoxEffect
     for face in faces(state):
         if face.role == "trap":
             is_open[face.axis, int(face.side > 0)] = False
-    box = np.array([axis.ends for axis in grid.axes])
-    heights = on_root(grid.comm, _heights, model, box, is_open, state.chemical_potential)
+    mu = state.chemical_potential
+    floors, heights = on_root(grid.comm, _heights, model, grid.axes, is_open, mu)
     continuum, widest = _continuum(heights.min(axis=(1, 2, 3)))
-    if (depth := float(min(passes - state.chemical_potential))) < np.inf:
-        continuum = max(depth if continuum is None else min(depth, continuum), 0.0)
+    # A pass counts if it is another way out than the one which the faces have seen.
+    depth, seen = float(min(passes - mu)), floors.min(axis=(1, 2, 3)).max()
+    if depth < (np.inf if continuum is None else seen - _SAME_PASS * abs(seen)):
+        continuum = max(depth, 0.0)
 
     frequencies, mass = abs(shapes.frequencies.real), state.energy.mass[:, None]
     outer, inner = np.sqrt(_edge_weights(state, shapes))
@@ -76,9 +81,16 @@ def _edge_weights(state: Iterate, shapes: Shapes) -> np.ndarray:
     return grid.sum(weights).reshape(*weights.shape[:3], components, -1, count).sum(axis=4)
 
 
-def _heights(model: Model, box: np.ndarray, is_open: np.ndarray, mu: np.ndarray) -> np.ndarray:
-    """[growth, axis, side, component]: the least of V - mu on each open face of larger boxes."""
+def _heights(
+    model: Model, axes: Axes, is_open: np.ndarray, mu: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[growth, axis, side, component]: the least of V - mu on each open face of larger boxes.
+
+    First as it is, and then with the zero-point energy along each face where V levels off.
+    """
+    box = np.array([axis.ends for axis in axes])
     heights = np.full((len(_GROWTH), *is_open.shape, len(mu)), np.inf)
+    places = np.zeros((*heights.shape, len(axes)))
     middle = box.mean(axis=1, keepdims=True)
     for (k, growth), (c, potential) in itertools.product(
         enumerate(_GROWTH), enumerate(model.potentials)
@@ -100,8 +112,19 @@ def _heights(model: Model, box: np.ndarray, is_open: np.ndarray, mu: np.ndarray)
             if model.frame_rotation:
                 x, y = np.ix_(*lines)[:2]
                 values = values - model.mass[c] * model.frame_rotation**2 * (x * x + y * y) / 2
-            heights[k, a, side, c] = np.where(np.isnan(values), np.inf, values).min()
-    return heights
+            values = np.where(np.isnan(values), np.inf, values)
+            at = np.unravel_index(values.argmin(), values.shape)
+            heights[k, a, side, c] = values[at]
+            places[k, a, side, c] = [line[n] for line, n in zip(lines, at, strict=True)]
+    floors = heights.copy()
+    for a, side, c in np.ndindex(heights.shape[1:]):
+        own, potential, mass = heights[:, a, side, c], model.potentials[c], model.mass[c]
+        if _continuum(own)[0] is not None and not model.frame_rotation:
+            with np.errstate(all="ignore"):
+                own += [
+                    zero_point(potential, mass, x, axes, is_open, a) for x in places[:, a, side, c]
+                ]
+    return floors, heights
 
 
 def _continuum(barriers: np.ndarray) -> tuple[float | None, float]:

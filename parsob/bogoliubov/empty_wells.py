@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parsob.bogoliubov.guides import WIDTHS, uncertainty
 from parsob.case.spec import Case
 from parsob.ground.autogrid.wells import Landscape, Well, around
 from parsob.mesh import Mesh
 
-_WIDTHS = np.geomspace(1e-3, 1e3, 121)  # among which that of a well's lowest level is sought
 _BENEFIT = 0.9  # of its estimated zero-point energy, which a level is taken to have
-# In such widths: the distance from a face, and the spacing, at which a grid still shows the level;
+# In that level's widths: the distance from a face, and the spacing, at which a grid still shows it;
 _CLEAR, _SEEN = 2.0, 2.0
 _ROOM, _SPACING = 7.0, 0.7  # and those that a new grid gives it
 
@@ -54,12 +54,11 @@ def missed_wells(
 
 
 def _lowest_level(land: Landscape, well: Well, mass: float) -> tuple[float, np.ndarray]:
-    """Its energy and its width along each axis, by the uncertainty principle: exact if harmonic."""
+    """Its energy, and its width along each axis."""
     energy, widths = well.depth, np.zeros(len(well.point))
     for a, at in enumerate(well.point):
-        line = at + np.append(-_WIDTHS, _WIDTHS)
+        line = at + np.append(-WIDTHS, WIDTHS)
         sides = land.on([*well.point[:a, None], line, *well.point[a + 1 :, None]]).reshape(2, -1)
-        rise = np.maximum.accumulate(sides, axis=1).mean(axis=0) - well.depth
-        costs = rise + 1 / (8 * mass * _WIDTHS**2)
-        energy, widths[a] = energy + _BENEFIT * costs.min(), _WIDTHS[costs.argmin()]
+        cost, widths[a] = uncertainty(sides - well.depth, mass)
+        energy += _BENEFIT * cost
     return energy, widths

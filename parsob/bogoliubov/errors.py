@@ -80,13 +80,13 @@ def estimate(
     passes = [hold.basin.level if hold else np.inf for hold in solver.run.site.holds]
     faces = box_effect(problem.state, shapes, passes)
     box = faces.errors.sum(axis=(0, 1)) + of_mu["box"] * np.minimum(size / scale, 1)
-    excess = abs(frequencies.real) - (np.inf if faces.continuum is None else faces.continuum)
+    threshold = np.inf if faces.continuum is None else faces.continuum
+    excess = abs(frequencies.real) - threshold
     # In an ever larger box such a mode sinks to the threshold, or just below it.
     box = np.where(excess > 0, np.maximum(2 * excess, box), box)
     # Beyond a barrier over which the gas can leave, no well belongs to the trap.
     reach = faces.is_open & np.isinf(faces.widest)[:, None] & np.isinf(passes).all()
-    levels = problem.state.chemical_potential - case.model.level_shift
-    levels = levels + min(size.max(), np.inf if faces.continuum is None else faces.continuum)
+    levels = problem.state.chemical_potential + min(size.max(), threshold)
     wells = on_root(problem.grid.comm, missed_wells, case, solver.run.space.mesh, reach, levels)
     roton = _roton(problem.state, size.max())
     return Errors(grid, box, tolerance, faces, excess > 0, allowed, roton, wells)

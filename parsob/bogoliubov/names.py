@@ -16,6 +16,7 @@ from parsob.observables.moments import moments
 from parsob.runtime.collective import on_root
 
 _PLAIN = 0.9  # the share of a mode's phase that the polynomial must account for
+_STILL = 1e-3  # of it: with no more that is not uniform, nothing flows
 _MINOR = 0.1  # of the largest coefficient: smaller ones do not change a name
 _SWIRL = 0.3  # the same for a shift, whose phase a vortex tilts across it
 _AGAINST = 0.1  # of the kinetic energy: with less in axes that shrink as others swell, it breathes
@@ -109,7 +110,7 @@ def _name(
     # A uniform phase moves nothing, so each component's is left out.
     inverse = 1 / np.maximum(gram[:, :1, 0], 1e-300)
     uniform = float((abs(overlaps[:, :1]) ** 2 * inverse).sum())
-    if uniform > _PLAIN * total:
+    if uniform > (1 - _STILL) * total:
         return None
     overlaps = overlaps[:, 1:] - gram[:, 1:, 0] * overlaps[:, :1] * inverse
     gram = gram[:, 1:, 1:] - gram[:, 1:, :1] * gram[:, :1, 1:] * inverse[..., None]

@@ -344,3 +344,11 @@ def test_an_empty_well_beyond_the_box_has_its_mode_or_a_warning():
     assert state.warnings == []
     (warning,) = with_modes(3, wells, [64], 7.0, 0).warnings
     assert warning.startswith("The well at (14)")
+
+
+@one_rank
+def test_a_guide_raises_the_continuum_by_its_zero_point_energy():
+    state = with_modes(2, "-3 * sech(x)^2 + y^2 / 2", None, None, 0, accuracy=1e-4)
+    assert state.modes["continuum"] == pytest.approx(2, abs=1e-4)
+    assert_within_bars(state.modes, [1, 1.5])
+    assert state.modes["error_estimate"] < 1e-3 and state.warnings == []
