@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class SpinSplit(Split):
         self._middle = {x: np.mean(axis.ends) for x, axis in zip("xyz", space.axes, strict=False)}
         self._local_forms: _LocalForms | None = None
         self._levels_of: tuple[Model, np.ndarray] | None = None
+        self._diagonalised: tuple[Any, ...] = (None,)  # steady levels, and their eigensystem
 
     def kick(self, u: np.ndarray, instant: Instant, frame: Frame, duration: float) -> None:
         local = self._forms(instant.model)
@@ -65,13 +67,16 @@ class SpinSplit(Split):
         )
         if not (first.any() or second.any()):
             return
-        # Magnus's series, to fourth order.
-        mean = (first + second) / 2 + 1j * duration / math.sqrt(48) * _commutator(first, second)
-        energies, states = np.linalg.eigh(mean)
+        if first is not second or first is not self._diagonalised[0]:
+            # Magnus's series, to fourth order.
+            mean = (first + second) / 2 + 1j * duration / math.sqrt(48) * _commutator(first, second)
+            self._diagonalised = first if first is second else None, *np.linalg.eigh(mean)
+        _, energies, states = self._diagonalised
         turn = states * np.exp(-1j * duration * energies) @ states.conj().T
         u = self.space.transform.values
         for _, local in self.space.grid.slabs():
-            u[(..., *local)] = np.tensordot(turn, u[(..., *local)], 1)
+            part = u[(..., *local)]
+            part[...] = (turn @ part.reshape(len(u), -1)).reshape(part.shape)
 
     def _levels(self, model: Model) -> np.ndarray:
         """The fields' Hamiltonian in the middle of the box."""
