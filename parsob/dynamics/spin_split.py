@@ -22,13 +22,14 @@ from parsob.inputs.formula.interval import values
 from parsob.kernels import native
 from parsob.kernels.motion import Forms
 from parsob.model.model import Model
-from parsob.model.sampling import require_finite
-from parsob.model.spin_forms import real_form
+from parsob.model.spin_forms import field_profile, tables
 from parsob.runtime.collective import together
 from parsob.terms.term import Form
 
 _MOST_TURN = 1.5  # radians in a step, of a precession that the splitting does not follow exactly
 _ROUNDING = 1e-11
+_GENERIC = np.random.default_rng(0).normal(size=(5, 2)) @ [1, 1j]
+_Row = tuple[Form, float, np.ndarray | None]
 
 
 class SpinSplit(Split):
@@ -108,13 +109,13 @@ class SpinSplit(Split):
             if _respect(local.forms, part):
                 levels = levels - part
                 break
-        strongest = self.space.grid.max(np.array([local.strongest_field]))[0]
-        rate = np.ptp(np.linalg.eigvalsh(levels)) + strongest + local.exchange * seen.peak
+        rate = self.space.grid.max(np.array([local.fastest_turn(seen.peak)]))[0]
+        rate += np.ptp(np.linalg.eigvalsh(levels))
         return 1 / (1 / super().stable_step(u, t, pace, seen) + rate / _MOST_TURN)
 
     def energies(self, u: np.ndarray, t: float, frame: Frame) -> Energies:
         scalar, grid, total = super().energies(u, t, frame), self.space.grid, np.zeros(1)
-        forms = self._forms(self.equation.until(t).model).whole
+        forms = self._forms(self.equation.until(t).model).whole()
         forms.dilution = 1 / frame.volume
         native.spin_energy(forms, u, total)
         return scalar._replace(rest=scalar.rest + float(grid.sum(total)[0]) * grid.cell_volume)
@@ -124,57 +125,57 @@ class _LocalForms:
     """The collisions, and each field less its value in the middle of the box."""
 
     def __init__(self, model: Model, space: Space, middle: dict[str, float], strict: bool) -> None:
-        self.model, axes = model, space.coordinates
-        at = model.parameters | dict(zip("xyz", np.ix_(*axes), strict=False))
-        self.forms = [f for _, f in model.spin_forms if f.strength or _varies(f)]
+        self.model, self._points = model, space.grid.owned
+        self.forms = [form for _, form in model.spin_forms if form.strength or form.varies]
         self.phases: list[tuple[np.ndarray, np.ndarray]] = []  # fields that only shift levels
-        self.exchange = self.strongest_field = 0.0
-        whole: list[tuple[Form, float, np.ndarray | None]] = []
-        turning: list[tuple[Form, float, np.ndarray | None]] = []
-        for name, form in model.spin_forms:
-            bias, size = _middle_bias(form, model, middle), np.linalg.norm(form.matrix, 2)
-            if not _varies(form):
-                whole.append((form, bias, None))
-                turning += whole[-1:] * bool(form.strength)
-                self.exchange += abs(form.strength) * size**2
+        self._profiles = [
+            field_profile(name, form, model, space.coordinates, strict) if form.varies else None
+            for name, form in model.spin_forms
+        ]
+        self._turning: list[_Row] = []
+        for (_, form), profile in zip(model.spin_forms, self._profiles, strict=True):
+            if profile is None:
+                self._turning += [(form, 0.0, None)] * bool(form.strength)
                 continue
-            profile = np.array(np.broadcast_to(values(form.bias, at), [*map(len, axes)]), order="C")
-            if strict:
-                require_finite(f"spin.{name}: it", profile, axes)
-            np.nan_to_num(profile, copy=False, posinf=0, neginf=0)
-            whole.append((form, 0.0, profile))
-            diagonal, rest = np.diagonal(form.matrix).real, profile - bias
+            diagonal, rest = (
+                form.matrix.diagonal().real,
+                profile - _middle_bias(form, model, middle),
+            )
             if np.array_equal(np.diag(diagonal), form.matrix) and _respect(self.forms, form.matrix):
                 self.phases.append((diagonal, rest))
             else:
-                turning.append((form, 0.0, rest))
-                self.strongest_field += size * abs(rest).max(initial=0.0)
-        self.whole, self.turning = (_table(each, model, space) for each in (whole, turning))
+                self._turning.append((form, 0.0, rest))
+        self.turning = self._described(self._turning)
 
+    def whole(self) -> Forms:
+        """With all of each field."""
+        pairs = zip(self.model.spin_forms, self._profiles, strict=True)
+        return self._described(
+            [
+                (f, 0.0 if f.varies else float(values(f.bias, self.model.parameters)), profile)
+                for (_, f), profile in pairs
+            ]
+        )
 
-def _table(
-    forms: Sequence[tuple[Form, float, np.ndarray | None]], model: Model, space: Space
-) -> Forms:
-    table, entries = np.zeros(len(forms), native.FORM), list[tuple[int, int, float]]()
-    for k, (form, bias, profile) in enumerate(forms):
-        matrix = real_form(form, 2)
-        own = [(f, g, matrix[f, g]) for f, g in np.argwhere(abs(matrix) > 1e-15)]
-        address = 0 if profile is None else profile.ctypes.data
-        table[k] = (len(entries), len(own), form.strength, bias, address)
-        entries += own
-    made = Forms(n=space.grid.owned, states=model.spin_states, forms=len(forms), dilution=1.0)
-    made.set(form=table, entry=np.array(entries, native.ENTRY))
-    made.kept["profiles"] = forms
-    return made
+    def fastest_turn(self, peak: float) -> float:
+        """On this rank, of those that are not exact, where the density is at most `peak`."""
+        total = 0.0
+        for form, _, profile in self._turning:
+            size = np.linalg.norm(form.matrix, 2)
+            field = form.strength * size * peak if profile is None else abs(profile).max(initial=0)
+            total += size * abs(field)
+        return total
 
-
-def _varies(form: Form) -> bool:
-    return bool(form.bias.variables & set("xyz"))
+    def _described(self, rows: list[_Row]) -> Forms:
+        (form, entry), states = tables(rows, 2), self.model.spin_states
+        return Forms(n=self._points, states=states, forms=len(rows), form=form, entry=entry)
 
 
 def _middle_bias(form: Form, model: Model, middle: dict[str, float]) -> float:
+    if form.bias.constant is not None:
+        return form.bias.constant
     bias = float(values(form.bias, model.parameters | middle))
-    return bias if math.isfinite(bias) or not _varies(form) else 0.0
+    return bias if math.isfinite(bias) or not form.varies else 0.0
 
 
 def _is_same(one: Model, other: Model) -> bool:
@@ -186,14 +187,13 @@ def _commutator(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _respect(forms: Sequence[Form], generator: np.ndarray) -> bool:
-    """Whether the turn that it generates leaves their energy as it is, for a spinor at random."""
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(len(generator), 2)) @ [1, 1j]
+    """Whether the turn that it generates leaves their energy as it is, at a generic spinor."""
+    z = _GENERIC[: len(generator)]
     moved = -1j * generator @ z
     change, size = 0.0, 0.0
-    for form in forms:
+    for k, form in enumerate(forms):
         left = z if form.pairing else z.conj()
         value, slope = ((left @ form.matrix @ each).real for each in (z, moved))
-        factor = form.strength * value if form.strength else rng.uniform(1, 2)
-        change, size = change + factor * slope, size + abs(factor) * np.linalg.norm(moved)
+        factor = form.strength * value if form.strength else math.sqrt(k + 0.3)
+        change, size = change + factor * slope, size + abs(factor) * abs(moved).sum()
     return bool(abs(change) <= _ROUNDING * size)

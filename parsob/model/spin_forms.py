@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,12 +17,43 @@ from parsob.model.sampling import require_finite
 from parsob.terms.term import Form
 
 
-def real_form(form: Form, parts: int) -> np.ndarray:
-    """Symmetric, over the real and imaginary parts."""
-    matrix = np.asarray(form.matrix, complex)
-    if form.pairing and parts == 2:
-        return np.kron(matrix.real, [[1, 0], [0, -1]]) - np.kron(matrix.imag, [[0, 1], [1, 0]])
-    return as_real(matrix, parts)
+def real_entries(form: Form, parts: int) -> np.ndarray:
+    """Of its symmetric matrix over the real and imaginary parts."""
+    return _entries(np.asarray(form.matrix, complex).tobytes(), form.pairing, parts)
+
+
+@lru_cache(maxsize=64)  # a motion asks again at every step
+def _entries(content: bytes, pairing: bool, parts: int) -> np.ndarray:
+    flat = np.frombuffer(content, complex)
+    matrix = flat.reshape(-1, math.isqrt(flat.size))
+    if pairing and parts == 2:
+        real = np.kron(matrix.real, [[1, 0], [0, -1]]) - np.kron(matrix.imag, [[0, 1], [1, 0]])
+    else:
+        real = as_real(matrix, parts)
+    return np.array([(f, g, real[f, g]) for f, g in np.argwhere(abs(real) > 1e-15)], native.ENTRY)
+
+
+def tables(
+    forms: Sequence[tuple[Form, float, np.ndarray | None]], parts: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of forms, each with its bias or else a profile that the caller keeps; and their entries."""
+    table, entries, first = np.zeros(len(forms), native.FORM), [np.zeros(0, native.ENTRY)], 0
+    for k, (form, bias, profile) in enumerate(forms):
+        entries.append(own := real_entries(form, parts))
+        address = 0 if profile is None else profile.ctypes.data
+        table[k], first = (first, len(own), form.strength, bias, address), first + len(own)
+    return table, np.concatenate(entries)
+
+
+def field_profile(
+    name: str, form: Form, model: Model, axes: Sequence[np.ndarray], strict: bool
+) -> np.ndarray:
+    at = model.parameters | dict(zip("xyz", np.ix_(*axes), strict=False))
+    profile = np.array(np.broadcast_to(values(form.bias, at), [len(x) for x in axes]), order="C")
+    if strict:
+        require_finite(f"spin.{name}: it", profile, axes)
+    profile[~np.isfinite(profile)] = 0
+    return profile
 
 
 class SpinForms:
@@ -30,25 +63,19 @@ class SpinForms:
         held = [("", Form(np.diag(c.weights))) for c in model.constraints[model.components :]]
         named = [*model.spin_forms, *held]
         self.names = [name for name, _ in named]
-        self.table = np.zeros(len(named), native.FORM)
+        self._rows = [
+            (form, 0.0, field_profile(name, form, model, axes, strict))
+            if form.varies
+            else (form, float(values(form.bias, model.parameters)), None)
+            for name, form in named
+        ]
+        self.table, self.entries = tables(self._rows, parts)
         self.multipliers = self.table["bias"][len(model.spin_forms) :]  # each with its sign changed
-        self._profiles, self._diagonals = [], np.zeros((len(named), model.spin_states * parts))
-        entries: list[tuple[int, int, float]] = []
-        at = model.parameters | dict(zip("xyz", np.ix_(*axes), strict=False))
-        for k, (name, form) in enumerate(named):
-            matrix = real_form(form, parts)
-            own = [(f, g, matrix[f, g]) for f, g in np.argwhere(abs(matrix) > 1e-15)]
-            bias, address = values(form.bias, at), 0
-            if form.bias.variables & set("xyz"):
-                profile = np.array(np.broadcast_to(bias, [len(x) for x in axes]), order="C")
-                if strict:
-                    require_finite(f"spin.{name}: it", profile, axes)
-                self._profiles.append(np.nan_to_num(profile, copy=False, posinf=0, neginf=0))
-                bias, address = np.zeros(()), profile.ctypes.data
-            self.table[k] = (len(entries), len(own), form.strength, bias, address)
-            self._diagonals[k] = matrix.diagonal()
-            entries += own
-        self.entries = np.array(entries, native.ENTRY)
+        self._diagonals = np.zeros((len(named), model.spin_states * parts))
+        for diagonal, (_, form) in zip(self._diagonals, named, strict=True):
+            entries = real_entries(form, parts)
+            own = entries[entries["row"] == entries["column"]]
+            diagonal[own["row"]] = own["weight"]
 
     def level_spacings(self) -> np.ndarray:
         """How far each field's own level lies above the lowest, from the uniform fields."""
@@ -72,4 +99,4 @@ class LevelShift:
 
 
 def level_shifts(model: Model) -> list[LevelShift]:
-    return [LevelShift(model, f) for _, f in model.spin_forms if f.bias.variables & set("xyz")]
+    return [LevelShift(model, f) for _, f in model.spin_forms if f.varies]

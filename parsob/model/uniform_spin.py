@@ -29,7 +29,7 @@ class UniformSpin:
         """`at` has the place, and the time, at which fields that vary are taken."""
         self.spin, self._forms, self.mass = spin, forms, mass
         self._m = np.array(spin.projections)
-        self.varies = any(form.bias.variables & set("xyz") for form in forms)
+        self.varies = any(form.varies for form in forms)
         self.orbit = np.zeros((dimension, self._m.size, self._m.size), complex)
         for drift in drifts:
             if drift.across is None:

@@ -40,6 +40,11 @@ class Form(NamedTuple):
     bias: Expr = number(0)  # of x, y and z
     pairing: bool = False  # then ρ = Re(uᵀ matrix u)
 
+    @property
+    def varies(self) -> bool:
+        """In space."""
+        return not self.bias.variables.isdisjoint("xyz")
+
 
 class Convolution(Protocol):
     def __call__(self, density: np.ndarray, out: np.ndarray) -> None:

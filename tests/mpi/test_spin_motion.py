@@ -51,7 +51,7 @@ def test_spin_mixing_in_one_mode():
 @pytest.mark.parametrize(
     ("total", "keys", "field", "loss"),
     [
-        (2, {"g_singlet": -6, "quadratic": 0.7}, ["0.8 * sin(x)", "t", "2 + cos(x)"], 0),
+        (2, {"g_singlet": -6, "quadratic": 0.7}, ["0.8 * sin(x)", "9 * t", "2 + cos(x)"], 0),
         (1, {"quadratic": 0.7}, ["0", "0", "40 + 3 * cos(x)"], 2),
         (0.5, {"orbit": [[0, 0, 2]]}, ["3", "0", "0.5"], 0),
     ],
@@ -65,7 +65,7 @@ def test_a_motion_agrees_with_the_equation_written_out(world, total, keys, field
     ring = {"points": [points], "half_width": np.pi, "boundary": "periodic"}
     start = [f"(1 + 0.3 * cos(x + {j})) * exp({j * j} * i)" for j in range(len(m))]
     spin = {"total": total, "g_spin": 3, **keys}
-    evolve = {"duration": 0.3, "every": 0.15, "start": start, "loss": loss}
+    evolve = {"duration": 0.12, "step": 0.004, "every": 0.06, "start": start, "loss": loss}
     state = run(spin, 8, grid=ring, trap={}, evolve={**evolve, "spin": {"field": field}})
     (x,) = state.axes
 
@@ -85,8 +85,8 @@ def test_a_motion_agrees_with_the_equation_written_out(world, total, keys, field
 
     u = np.array([(1 + 0.3 * np.cos(x + j)) * np.exp(1j * j * j) for j in range(len(m))])
     u /= np.linalg.norm(u) * np.sqrt(2 * np.pi / points)
-    u = solve_ivp(slope, (0, 0.3), u.ravel(), "DOP853", rtol=1e-10, atol=1e-12).y[:, -1]
-    linear, cubic = h_times(0.3, u := u.reshape(len(m), points))
+    u = solve_ivp(slope, (0, 0.12), u.ravel(), "DOP853", rtol=1e-10, atol=1e-12).y[:, -1]
+    linear, cubic = h_times(0.12, u := u.reshape(len(m), points))
     energy = np.vdot(u, linear + cubic / 2).real / np.vdot(u, u).real
     assert state.evolution["energy_per_particle"] == approx(energy, abs=2e-4)
     _, found = state.last()

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from parsob.errors import InputError
@@ -76,7 +77,18 @@ def parse(
         raise InputError(
             f"{key}: the formula is longer than the limit of {MAX_LENGTH:,} characters"
         )
-    return _Parser(key, text, constants, allow_complex, variables).formula()
+    return _parsed(key, text, tuple(constants.items()), allow_complex, tuple(variables))
+
+
+@lru_cache(maxsize=64)  # a motion reads its terms again at every step
+def _parsed(
+    key: str,
+    text: str,
+    constants: tuple[tuple[str, float], ...],
+    allow_complex: bool,
+    variables: tuple[str, ...],
+) -> Formula:
+    return _Parser(key, text, dict(constants), allow_complex, variables).formula()
 
 
 class _Parser:

@@ -47,6 +47,6 @@ class QuadraticShift(Term):
         f, forms = self.spin.matrices, []
         for a, b in combinations_with_replacement(range(3), 2):
             bias = self.strength * self.direction[a] * self.direction[b]
-            matrix = f[a] @ f[a] if a == b else f[a] @ f[b] + f[b] @ f[a]
-            forms += [Form(matrix, bias=bias)] * (bias.constant != 0)
+            if bias.constant != 0:
+                forms.append(Form((f[a] @ f[b] + f[b] @ f[a]) / (1 + (a == b)), bias=bias))
         return forms

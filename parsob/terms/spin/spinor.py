@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from parsob.errors import InputError
@@ -65,11 +66,17 @@ class Spinor(Term):
     @property
     def matrices(self) -> np.ndarray:
         """F_x, F_y and F_z."""
-        import numpy as np
+        return _matrices(self.projections)
 
-        f, m = self.total, self.projections
-        raising = np.diag([math.sqrt(f * (f + 1) - k * (k + 1)) for k in m[1:]], 1)
-        return np.array([(raising + raising.T) / 2, (raising - raising.T) / 2j, np.diag(m)])
+
+@cache
+def _matrices(m: tuple[float, ...]) -> np.ndarray:
+    import numpy as np
+
+    raising = np.diag([math.sqrt(m[0] * (m[0] + 1) - k * (k + 1)) for k in m[1:]], 1)
+    found = np.array([(raising + raising.T) / 2, (raising - raising.T) / 2j, np.diag(m)])
+    found.flags.writeable = False
+    return found
 
 
 def read_vector(key: str, given: Any) -> list[Any]:
