@@ -45,7 +45,12 @@ class Trial:
 
 def case_of(g: Any, trap: str, dimension: int = 1, /, **evolve: Any) -> dict[str, Any]:
     gas = {"particles": 1, "g": g}
-    return {"grid": {"dimension": dimension}, "gas": gas, "trap": {"potential": trap}, "evolve": evolve}
+    return {
+        "grid": {"dimension": dimension},
+        "gas": gas,
+        "trap": {"potential": trap},
+        "evolve": evolve,
+    }
 
 
 def harmonic(*x: Any) -> Any:
@@ -79,7 +84,9 @@ def quench(draw: Draw) -> Trial:
 
 def ramp(draw: Draw) -> Trial:
     g, last, times = draw(5, 100), draw(5, 100), [draw(0, 1), draw(1, 2)]
-    case = case_of(g, "x^2/2", duration=draw(2, 6), gas={"g": {"times": times, "values": [g, last]}})
+    case = case_of(
+        g, "x^2/2", duration=draw(2, 6), gas={"g": {"times": times, "values": [g, last]}}
+    )
     return Trial(
         case,
         trap=harmonic,
@@ -215,12 +222,16 @@ def reference(trial: Trial, onto: tuple[np.ndarray, ...]) -> tuple[np.ndarray, f
         n, spectrum = abs(v) ** 2, fft.fftn(v, axes=axes)
         h = fft.ifftn(harmonic(*k) * spectrum, axes=axes) + trial.field_of(n, *x, t) * v
         if trial.rotation:
-            h -= trial.rotation * (x[0] * fft.ifft2(k[1] * spectrum) - x[1] * fft.ifft2(k[0] * spectrum))
+            h -= trial.rotation * (
+                x[0] * fft.ifft2(k[1] * spectrum) - x[1] * fft.ifft2(k[0] * spectrum)
+            )
         return (-1j * h - evolve.get("damping", 0) * (h - mu * v) - trial.decay(n, *x) * v).ravel()
 
     times = [0, *trial.kinks, evolve["duration"]]
     for span in zip(times, times[1:], strict=False):
-        done = integrate.solve_ivp(slope, span, u.ravel(), "DOP853", span[1:], rtol=1e-11, atol=1e-12)
+        done = integrate.solve_ivp(
+            slope, span, u.ravel(), "DOP853", span[1:], rtol=1e-11, atol=1e-12
+        )
         u = done.y[:, -1].reshape(u.shape)
     spectrum, limits = fft.fftn(u, axes=axes, norm="forward"), []
     for values, grid in ((u, x), (spectrum, k)):
@@ -252,7 +263,9 @@ def compare(seed: int, kind: str) -> dict[str, Any]:
         "ratio": error / estimate,
         "of accuracy": error / evolve["accuracy"],
         "told": told,
-        "passed": chaotic or error < 3 * estimate or (state.status != "converged" and "step" in evolve),
+        "passed": chaotic
+        or error < 3 * estimate
+        or (state.status != "converged" and "step" in evolve),
         "text": f"{seed} {kind}: error {error:.1e}, estimate {estimate:.1e}, accuracy "
         f"{evolve['accuracy']:g}, the reference's limits {doubt:.0e}, {state.evolution['seconds']:.1f} s"
         f" {state.reason or ''}{' '.join(state.warnings)}",

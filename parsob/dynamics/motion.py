@@ -128,6 +128,7 @@ class Motion(Owner):
             )
             scheme, step, lag = pacer.choose(course.stride, accuracy * self.effort.slack)
             pace = pace._replace(scheme=scheme)
+            step = self.spec.step or min(step, self._crossing(pace))
             if step < 100 * SIMULTANEOUS * self.spec.duration:
                 raise verdicts.stalled(self.case, course.time)
             leg = self._timetable.leg(course.time, step, self._leg_length(pace, step), lag)
@@ -179,13 +180,17 @@ class Motion(Owner):
         stages = np.clip(_LEG_POINTS / self.twins.main.space.grid.points, *_LEG_STAGES)
         return _SHORTEST_LEG * max(1, round(stages / (_SHORTEST_LEG * pace.scheme.stages)))
 
-    def _leg_length(self, pace: Pace, step: float) -> int:
-        """No wave may cross the edges of the box unseen, and the frame must stay fit."""
-        space, time = self.twins.main.space, pace.frame.horizon
+    def _crossing(self, pace: Pace) -> float:
+        """For how long no wave can cross the edges of the box unseen."""
+        space, time = self.twins.main.space, math.inf
         speed = math.sqrt(2 * pace.cap) / space.masses.min()
         for a, axis in enumerate(space.axes):
             if self.equation.boundary[a] != "periodic" and not self.choice.is_trap[a]:
                 time = min(time, 3 * EDGE * axis.width * pace.frame.stretch[a] / speed)
+        return time
+
+    def _leg_length(self, pace: Pace, step: float) -> int:
+        time = min(self._crossing(pace), pace.frame.horizon)
         return _SHORTEST_LEG * max(1, int(min(self.course.leg, time / step) / _SHORTEST_LEG))
 
     def _attempt(self, leg: Leg, pace: Pace) -> tuple[list[Row], Frame, Survey, float]:
@@ -273,7 +278,9 @@ class Motion(Owner):
         old, course = self.twins, self.course
         accuracy = min(self._grid_accuracy, self._step_accuracy)
         spectral = is_split(self.equation, axes, course.order)
-        witness = self._regridder.for_witness(axes, ahead, accuracy / 1.5, spectral)
+        witness = self._regridder.for_witness(
+            axes, self.seen.with_waves_of(ahead), accuracy / 1.5, spectral
+        )
         self.twins = old.regridded(axes, witness)
         old.destroy()
         if not self.equation.protocol.is_lossy:

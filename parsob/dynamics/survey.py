@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,9 @@ class Survey:
     @property
     def tails(self) -> np.ndarray:
         return self.above_band[:, _TAIL]
+
+    def with_waves_of(self, other: Survey) -> Survey:
+        return replace(self, above_band=np.maximum(self.above_band, other.above_band))
 
     def reach(self, amplitude: float) -> np.ndarray:
         """Along each axis, the share of the spectrum that leaves out no more than this."""

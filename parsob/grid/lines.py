@@ -89,6 +89,7 @@ class Lines:
 
     def __init__(self, values: np.ndarray, index: int, axis: Axis) -> None:
         outer, inner = math.prod(values.shape[:index]), math.prod(values.shape[index + 1 :])
+        outer *= bool(values.size)  # a rank that idles has no lines, whatever else its shape says
         n, length = axis.cells, period(axis)
         self._values, self._axis = values, axis
         self.starts = np.add.outer(np.arange(outer) * (inner * axis.size), np.arange(inner)).ravel()

@@ -6,13 +6,6 @@
 
 #include "kernels.h"
 
-/* Complex numbers lie in pairs, which the widest vectors sort much more quickly. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define WIDE_KERNEL __attribute__((target_clones("avx512f", "fma", "default")))
-#else
-#define WIDE_KERNEL
-#endif
-
 /* All that acts at each point by itself. An absent array counts as zeros. */
 typedef struct {
     int64_t n, components;

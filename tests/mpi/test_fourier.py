@@ -8,12 +8,17 @@ from parsob.grid.axis import Axis
 from parsob.grid.fourier import LongLine, Transform
 from parsob.grid.grid import Grid
 from parsob.grid.layout import layout
+from parsob.grid.lines import Lines
 
 WORLD = MPI.COMM_WORLD
 
 
 def noise(*shape):
     return np.random.default_rng(0).normal(size=(*shape, 2)).view(complex)[..., 0]
+
+
+def test_a_rank_that_idles_has_no_lines_to_write():
+    assert not Lines(np.zeros((2, 0), complex), 1, Axis("wall", 8, 0.0, 1.0, 8)).starts.size
 
 
 @pytest.mark.parametrize("n", [4, 60, 77, 13])
