@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Refinement:
         self.shortfall: str | None = None  # why the accuracy was not met
         self._spikes, self._leaks, self._explored = 0, 0, False
         self._tried: list[tuple[np.ndarray, np.ndarray]] = []
+        self._glanced = False
         self._foreseen = math.prod(run.space.mesh.points)
 
     def surely_falls_short(self, errors: Errors) -> bool:
@@ -182,8 +184,15 @@ class Refinement:
         """The next one, and the error that it is to stay below."""
         mesh, error = self.run.space.mesh, _pooled(errors)
         spacing, points = np.array(mesh.spacing), math.prod(mesh.points)
-        order = self._orders(errors, error, spacing)
+        # The order comes from like estimates: the last one may have had no second solve.
+        like = (
+            _pooled(replace(errors, cloud=errors.cloud / errors.response))
+            if self._glanced
+            else error
+        )
+        order = self._orders(errors, like, spacing)
         self._tried.append((spacing, error))
+        self._glanced = errors.provisional
         loose = min(errors.box - errors.fixed_box, _BOX_SHARE * goal)
         if self.case.grid.points is not None or error.sum() <= goal - loose:
             return spacing, goal

@@ -44,6 +44,7 @@ class Errors:
     tolerance: float
     scale: float
     even: list[bool]  # the axes of which the checks need only a half
+    response: float = 1.0  # the factor by which a second solve has raised `cloud`
     provisional: bool = False  # no second solve has confirmed it
 
     @property
@@ -90,7 +91,9 @@ def glance(run: Run, state: Iterate) -> Errors:
     tolerance = float(max(state.residual, 1e-13) * state.scale + rounding)
     rest = tunnelling_error(state), noise_effect(state), tolerance, state.scale
     errors = Errors(cloud, rough, steps, touched, *rest, even, provisional=True)
-    return confirmed(run, state, errors) if steps.any() else errors  # only a twin tells of those
+    # Only a twin tells of steps, and of how far mu follows an interface or a near collapse.
+    blind = steps.any() or run.model.may_separate or run.model.can_collapse
+    return confirmed(run, state, errors) if blind else errors
 
 
 def confirmed(run: Run, state: Iterate, errors: Errors) -> Errors:
@@ -115,7 +118,8 @@ def confirmed(run: Run, state: Iterate, errors: Errors) -> Errors:
         seen = 1.7 * abs(change).max() / max(stencil.sum() + steps.sum(), 1e-300)
         factor, steps = (1.0 if steps.any() else 0.3) + seen, steps * (1 + seen)
     cloud = _cloud(run, state, errors.faces, stencil, factor, movable)
-    return replace(errors, cloud=cloud, potential=rough, steps=steps, provisional=False)
+    found = replace(errors, cloud=cloud, potential=rough, steps=steps, provisional=False)
+    return replace(found, response=(cloud.sum() + 1e-300) / (errors.cloud.sum() + 1e-300))
 
 
 def _of_mu(state: Iterate, errors: np.ndarray) -> np.ndarray:
