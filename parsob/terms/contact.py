@@ -36,6 +36,9 @@ class Contact(Term):
                 "keep one of them"
             )
         if g is None and length is None:
+            # A real atom's case that lacks its scattering length has more likely forgotten it.
+            if case.get("gas.energy_density") and not case.get("gas.species"):
+                return cls(((0.0,) * len(case.mass),) * len(case.mass))
             raise InputError(
                 "gas.g: is missing; expected the strength of the interaction (0 for none), "
                 "or gas.scattering_length"

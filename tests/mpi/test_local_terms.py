@@ -148,6 +148,8 @@ def test_an_energy_without_a_floor_says_so():
     weak, strong = (attempt("x^2", 128, 6, 0, n, energy_density="-n^4") for n in (0.2, 5))
     assert weak.status == "converged" and "no lower bound" in weak.warnings[0]
     assert strong.status == "collapsed" and "no lower bound" in strong.reason
+    steep = attempt("x^2", 48, 6, None, 10, energy_density="1 - exp(n)")
+    assert steep.status == "collapsed" and "no lower bound" in steep.reason
 
 
 def test_formulas_are_in_the_traps_units():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from parsob.case.spec import Case
@@ -40,6 +42,8 @@ def collapse(state: Iterate) -> Failure | None:
     remedy = "Lower gas.particles, or weaken the attraction."
     if model.past_townes:
         return "collapsed", f"In 2D no ground state exists for g N below {TOWNES}. {remedy}"
+    if model.is_unbounded and not state.residual < math.inf:
+        return "collapsed", f"The energy has no lower bound, and fell until it overflowed. {remedy}"
     if not is_spike(state):
         return None
     if model.can_collapse and not (model.is_scale_free and model.components == 1):
