@@ -267,8 +267,8 @@ def compare(seed: int, kind: str) -> dict[str, Any]:
         or error < 3 * estimate
         or (state.status != "converged" and "step" in evolve),
         "text": f"{seed} {kind}: error {error:.1e}, estimate {estimate:.1e}, accuracy "
-        f"{evolve['accuracy']:g}, the reference's limits {doubt:.0e}, {state.evolution['seconds']:.1f} s"
-        f" {state.reason or ''}{' '.join(state.warnings)}",
+        f"{evolve['accuracy']:g}, the reference's limits {doubt:.0e}. "
+        f"{state.reason or ''}{' '.join(state.warnings)}",
     }
 
 
