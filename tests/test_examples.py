@@ -52,7 +52,12 @@ def bends_into_a_u(summary, u):
     assert low == high and abs(low - centre) > 0.9
 
 
+def lies_in_the_middle(summary, u):
+    assert summary["center_of_mass"] == approx([0, 0, 0], abs=1e-3)
+
+
 SHAPES = {
+    "potassium_droplet": lies_in_the_middle,
     "immiscible_pair": lies_side_by_side,
     "vortex_lattice": is_a_ring_around_one,
     "bent_vortex": bends_into_a_u,

@@ -48,7 +48,7 @@ def find_ground_state(
         try:
             resumed = checkpoint.field.mesh if checkpoint and is_automatic(case) else None
             run.aim(resumed or run.site.mesh)
-            refinement = Refinement(run)
+            refinement, run.pinned = Refinement(run), free.would_only_slide(run)
             answer = _refined_and_checked(run, refinement, _solve(run, start, checkpoint))
             with run.journal.checking():
                 summary = _summary(run, answer, refinement, start)

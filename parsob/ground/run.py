@@ -41,6 +41,7 @@ class Run(Owner):
         paper = case.grid.scheme == "paper"
         self.space = self.keep(Discretisation(case.model, comm, case.grid.order, paper=paper))
         self.journal = Journal(self.space, watcher, checkpoint, case.gas.mixture)
+        self.pinned = False  # the gas is one lump, and is to stay where it starts
         self.journal.began = began  # finding the cloud is part of the solve
 
     def aim(self, mesh: Mesh) -> None:
@@ -58,7 +59,9 @@ class Run(Owner):
         """Within the case's limit of steps, and on the finest grids by its method."""
         solver = self.case.solver
         most, paper = min(goal.most_steps, solver.max_steps), solver.method == "paper"
-        goal = replace(goal, most_steps=most, as_the_paper=paper and goal.finest)
+        goal = replace(
+            goal, most_steps=most, as_the_paper=paper and goal.finest, pinned=self.pinned
+        )
         return (find_saddle if solver.stationary else minimise)(state, goal, self.journal)
 
     def too_large(self, mesh: Mesh) -> str | None:

@@ -41,6 +41,7 @@ class Goal:
     most_steps: int = sys.maxsize
     silent: bool = False  # a check's own solve, which is no step towards the result
     as_the_paper: bool = False  # steepest descent in the paper's own metric
+    pinned: bool = False  # a lone droplet, which a pattern's soft motions would slide off centre
     enough: Callable[[Iterate], bool] | None = None  # asked after each step; may end it early
 
 
@@ -164,7 +165,7 @@ class Schedule(Owner):
         if self._metric is None:
             self._metric = self.keep(
                 AdaptedMetric(self.state, self._prefix)
-                if self._convex or self._paper
+                if self._convex or self._paper or self.goal.pinned
                 else PatternMetric(self.state, self._prefix, flows=self.goal.tolerance < _ROUGH)
             )
             if self.goal.finest and not self._convex and not self._paper:

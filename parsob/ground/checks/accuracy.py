@@ -91,8 +91,8 @@ def glance(run: Run, state: Iterate) -> Errors:
     tolerance = float(max(state.residual, 1e-13) * state.scale + rounding)
     rest = tunnelling_error(state), noise_effect(state), tolerance, state.scale
     errors = Errors(cloud, rough, steps, touched, *rest, even, provisional=True)
-    # Only a twin tells of steps, and of how far mu follows an interface or a near collapse.
-    blind = steps.any() or run.model.may_separate or run.model.can_collapse
+    # Only a twin tells of steps, and of how far mu follows an interface or a self-bound edge.
+    blind = steps.any() or run.model.may_separate or run.model.is_attractive
     return confirmed(run, state, errors) if blind else errors
 
 
@@ -221,7 +221,9 @@ def warnings(run: Run, errors: Errors) -> list[str]:
         return " and ".join(AXIS_NAMES[a] for a in sorted(set(axes)))
 
     found = list(errors.noise.warnings(run.case.grid.accuracy * errors.scale))
-    touching = [face for face in errors.faces if face.error > TOUCHING * errors.scale]
+    # A face of parsob's own choice may take what the accuracy allows.
+    limits = {True: TOUCHING, False: max(TOUCHING, run.case.grid.accuracy)}
+    touching = [face for face in errors.faces if face.error > limits[face.fixed] * errors.scale]
     unless = "If the box is meant to be the trap, set trap.box = true."
     if axes := [face.axis for face in touching if face.ends_table]:
         found.append(
