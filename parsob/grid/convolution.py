@@ -94,7 +94,7 @@ class Convolution(Owner):
         last = len(axes) - 1
         inner = last if has_planes_for(axes, comm.size) else 1
         self._order, sizes = list(range(len(axes))), [axis.size for axis in axes]
-        self._moves: list[_Move] = []
+        self._moves: list[Move] = []
         self._rolls: list[_Roll] = []
         for a in range(last, inner - 1, -1):
             block = self._move(block, sizes, [last], float if a == last else complex)
@@ -111,13 +111,8 @@ class Convolution(Owner):
         self.set_kernel(kernel)
 
     def _move(self, block: Block, sizes: list[int], whole: Sequence[int], dtype: type) -> Block:
-        """To a layout that is whole along these axes, unless the present one is."""
-        fits = 0 in shape_of(block) or all(shape_of(block)[a] == sizes[a] for a in whole)
-        busy = self.comm.allgather((fits, 0 not in shape_of(block)))
-        stays = all(all(each) for each in busy)
-        target = block if stays else pencil(self.comm, sizes, whole)
-        self._moves.append(self.keep(_Move(self.comm, block, None if stays else target, dtype)))
-        return target
+        self._moves.append(self.keep(Move(self.comm, block, sizes, whole, dtype)))
+        return self._moves[-1].block
 
     def set_kernel(self, kernel: Kernel, spacings: Sequence[float] | None = None) -> None:
         """`spacings` are those of a box that has stretched."""
@@ -148,15 +143,20 @@ class Convolution(Owner):
             self._moves[k].backward(held[k])
 
 
-class _Move(Owner):
-    """A redistribution with the array that it fills; without a target, the data stay."""
+class Move(Owner):
+    """To a layout that is whole along some axes, and the array there. If it is, the data stay."""
 
-    def __init__(self, comm: MPI.Comm, source: Block, target: Block | None, dtype: type) -> None:
-        self._way = None
-        if target is not None:
-            self._way = self.keep(Redistribution(comm, source, target, dtype=dtype))
+    def __init__(
+        self, comm: MPI.Comm, source: Block, sizes: list[int], whole: Sequence[int], dtype: type
+    ) -> None:
+        shape = shape_of(source)
+        fits = 0 not in shape and all(shape[a] == sizes[a] for a in whole)
+        self.block, self._way = source, None
+        if not all(comm.allgather(fits)):
+            self.block = pencil(comm, sizes, whole)
+            self._way = self.keep(Redistribution(comm, source, self.block, dtype=dtype))
             with together(comm):
-                self._array = np.empty(shape_of(target), dtype)
+                self._array = np.empty(shape_of(self.block), dtype)
 
     def place(self, source: np.ndarray) -> np.ndarray:
         return source if self._way is None else self._array

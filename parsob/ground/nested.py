@@ -10,6 +10,7 @@ from parsob.grid.axis import Axes, unknowns
 from parsob.grid.cache import interpolate
 from parsob.grid.grid import Grid
 from parsob.grid.planes import scale_planes
+from parsob.ground.long_range_mirrors import folds_all_axes
 from parsob.ground.mirrors import even_axes, folded, keeps_symmetry
 from parsob.ground.run import Run
 from parsob.ground.window import has_windows, window
@@ -87,6 +88,10 @@ class Ascent:
     def climb(self, ladder: list[Axes], state: Iterate | None = None) -> Iterate:
         """Takes over `state`, and returns the start on the result's grid."""
         run, self._state = self.run, state
+        if unknowns(self._whole) > _SMALL[len(self._whole)] and folds_all_axes(
+            run, state, ladder[0]
+        ):
+            self._even = [True] * len(self._whole)
         for axes, goal in self._stages(ladder):
             state = self._enter(run.space.grid(axes, coarse=not goal.finest))
             run.minimise(state, goal)

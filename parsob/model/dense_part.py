@@ -23,7 +23,7 @@ _SPARE = 0.04  # of its length at each end, so that a cloud may change before it
 
 
 def dense_box(grid: Grid, densities: np.ndarray) -> Block:
-    """Collective. A periodic axis stays whole, for the sake of its images."""
+    """Collective. It keeps whatever has images: a periodic axis, and the side of a mirror."""
     dimension = len(grid.axes)
     profiles = np.zeros((len(densities), dimension, max(grid.sizes)))
     if grid.owned:
@@ -36,7 +36,9 @@ def dense_box(grid: Grid, densities: np.ndarray) -> Block:
     thin = (profiles < _THIN * profiles.max(axis=2, keepdims=True)).all(axis=0)
     ends = (np.flatnonzero(~each[:n])[[0, -1]].tolist() for each, n in zip(thin, grid.sizes))  # noqa: B905
     return tuple(
-        slice(0, axis.size) if axis.boundary == "periodic" else slice(first, last + 1)
+        slice(0, axis.size)
+        if axis.boundary == "periodic"
+        else slice(0 if axis.mirrored else first, last + 1)
         for axis, (first, last) in zip(grid.axes, ends, strict=True)
     )
 

@@ -35,7 +35,10 @@ class _Workshop(Owner):
 
     @classmethod
     def enter(cls, term: Term, grid: Grid, count: int) -> _Workshop:
-        axes = tuple((axis.size, axis.spacing, axis.boundary) for axis in grid.axes)
+        axes = tuple(
+            (axis.size, axis.spacing, axis.boundary, axis.mirrored, axis.first_scale)
+            for axis in grid.axes
+        )
         key = (term, id(grid.comm), axes, grid.layout)
         if key not in cls._open:
             cls._open[key] = cls(term, grid, count, key)

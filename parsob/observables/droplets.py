@@ -20,6 +20,8 @@ def find_droplets(state: Iterate) -> list[list[float]]:
     grid, model = state.grid, state.energy.model
     if model.long_range is None or model.is_repulsive:
         return []
+    if any(axis.mirrored for axis in grid.axes):  # a checkpoint's; it has no droplets to count
+        return []
     moment = np.sqrt(abs(np.diagonal(np.array(model.long_range.long_range_coupling()))))
 
     def dipoles(local: Block) -> np.ndarray:
@@ -29,7 +31,10 @@ def find_droplets(state: Iterate) -> list[list[float]]:
     axes, rho = picture(grid, dipoles, strides)
     periods = [axis.length * (axis.boundary == "periodic") for axis in grid.axes]
     peaks = grid.comm.bcast(peaks_of(rho, axes, periods) if grid.comm.rank == 0 else None)
-    return peaks if len(peaks) > 1 or state.measure.mean_field.min() < 0 else []
+    # Along a tube even a lone peak is one of a row.
+    along = zip(periods, state.energy.potential.valleys, strict=True)
+    in_tube = any(period and not np.ptp(valley, axis=1).any() for period, valley in along)
+    return peaks if len(peaks) > 1 or in_tube or state.measure.mean_field.min() < 0 else []
 
 
 def _roughness(state: Iterate) -> np.ndarray:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from parsob.grid.convolution import Convolution, LineConvolution
     from parsob.grid.grid import Grid
+    from parsob.grid.mirror_convolution import MirrorConvolution
     from parsob.solution import Block
     from parsob.terms.dipolar_kernel import DipolarKernel
 
@@ -79,9 +80,10 @@ class Dipolar(Term):
 
     def convolution(
         self, grid: Grid, periodic: Sequence[bool] | None = None, *, box: Block | None = None
-    ) -> Convolution | LineConvolution:
+    ) -> Convolution | LineConvolution | MirrorConvolution:
         """`periodic` says along which axes there are images, if not as the grid has it."""
         from parsob.grid.convolution import convolution
+        from parsob.grid.mirror_convolution import MirrorConvolution
         from parsob.grid.padding import padded_axes
         from parsob.runtime.blocks import cropped, shape_of
 
@@ -89,7 +91,14 @@ class Dipolar(Term):
         if box is not None:
             axes = tuple(replace(a, size=n) for a, n in zip(axes, shape_of(box), strict=True))
             block = cropped(block, box)
-        return convolution(grid.comm, axes, block, self.kernel)
+        if not any(axis.mirrored for axis in grid.axes):
+            return convolution(grid.comm, axes, block, self.kernel)
+        shared = (axis.first_scale != 1 for axis in grid.axes)  # the plane, by both halves
+        axes = tuple(replace(a, size=2 * a.size - n) for a, n in zip(axes, shared, strict=True))
+        return MirrorConvolution(grid.comm, axes, block, self.kernel)
+
+    def has_mirror(self, axis: int) -> bool:
+        return self.kernel.is_even(axis)
 
     def least_coupling(self) -> Matrix:
         import numpy as np

@@ -49,7 +49,7 @@ class DipolarKernel:
         out[...] = -1
         for products, odd in parts:
             if products := [product for product in products if product[0].any()]:
-                values = 3 * _summed(products, factors)
+                values = _summed([(3 * w, powers) for w, powers in products], factors)
                 signs = [np.sign(each) if a in odd else None for a, each in enumerate(signed)]
                 _add_spread(values, spread, signs, out)
         if dimension == 3 and all(axis.periodic for axis in axes):
@@ -163,7 +163,10 @@ def _summed(products: list[_Product], factors: list[np.ndarray]) -> np.ndarray:
         each[abs(each) < 1e-90 * abs(each).max()] = 0
     if len(others) == 1:
         return first.T @ others[0]
-    return np.array([(others[0].T * column) @ others[1] for column in first.T])
+    values = np.empty([each.shape[1] for each in (first, *others)])
+    for plane, column in zip(values, first.T, strict=True):
+        np.matmul(others[0].T * column, others[1], out=plane)
+    return values
 
 
 def _add_spread(
@@ -177,7 +180,10 @@ def _add_spread(
         part = values
         for place, a in enumerate(order):
             cut = slice(None) if place else slice(at, at + rows)
-            part = part.take(spread[a][cut], axis=place) if place else part[spread[a][cut]]
+            if not place:
+                part = part[spread[a][cut]]
+            elif not np.array_equal(spread[a], np.arange(part.shape[place])):
+                part = part.take(spread[a], axis=place)
             if (sign := signs[a]) is not None:
                 np.moveaxis(part, place, -1)[...] *= sign[cut]
         out[at : at + rows] += part

@@ -99,6 +99,10 @@ class Term:
         """On the whole grid, or on this box of its points."""
         raise NotImplementedError
 
+    def has_mirror(self, axis: int) -> bool:
+        """A reflection of this axis leaves its long-range energy as it is."""
+        return False
+
     # Its traits. Those of an energy density are worked out from it, in model/local_traits.py.
 
     def spinor(self) -> Spinor | None:
