@@ -12,6 +12,38 @@ from parsob.grid.grid import Grid
 from parsob.kernels import native
 
 
+_LONGEST_RUN = 1024  # as in kernels/splines.h
+_SHORTEST_RUN = 128  # shorter rows are joined, as a span of each would cost more than it saves
+_NEGLIGIBLE = 1e-4  # of a shape's largest value: the step at this cut costs less than a soft mode
+
+
+class Shapes:
+    """Fields for splines to modulate: `values` is [shape, field, x, y, z], in single precision."""
+
+    def __init__(self, grid: Grid, count: int) -> None:
+        self._grid = grid
+        self.values = grid.empty(count, grid.fields, dtype=np.float32)
+        self.values[...] = 0
+        planes, points = grid.shape[0], math.prod(grid.shape[1:])
+        row = max(grid.shape[-1], 1)
+        run = min(row * -(-_SHORTEST_RUN // row), _LONGEST_RUN)
+        self._sizes = [count, grid.fields, planes, points, run]
+        self.spans = np.zeros((-(-points // run), planes, count, grid.fields, 2), np.int32)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def trim(self) -> None:
+        """After a change of the values. Most of them lie outside the cloud, and are skipped."""
+        flat = self.values.reshape(len(self), self._grid.vector_sizes[0])
+        largest = np.maximum(flat.max(axis=1, initial=0), -flat.min(axis=1, initial=0))
+        floors = _NEGLIGIBLE * self._grid.max(largest.astype(float))
+        native.spline_spans(self.sizes(0), self.values, floors, self.spans)
+
+    def sizes(self, splines: int) -> np.ndarray:
+        return np.array([*self._sizes, splines], np.int64)
+
+
 class AxisSplines:
     """On `cells` equal cells of an interval, beyond which they keep their last values.
 
@@ -38,10 +70,7 @@ class AxisSplines:
 
 
 class Splines:
-    """They modulate `shapes`, a single-precision array [shape, field, x, y, z].
-
-    Sums are this rank's part, as [shape, spline] or [shape, pair].
-    """
+    """Sums are this rank's part, as [shape, spline] or [shape, pair]."""
 
     def __init__(
         self, grid: Grid, ends: Sequence[tuple[float, float]], cells: Sequence[int]
@@ -59,34 +88,31 @@ class Splines:
             for each in zip(*(axis.pairs for axis in self._axes), strict=True)
         ]
 
-    def sums(self, shapes: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def sums(self, shapes: Shapes, y: np.ndarray) -> np.ndarray:
         """The inner products of y with each modulated shape."""
         return self._sums([axis.values for axis in self._axes], shapes, y)
 
     def pair_sums(
-        self, shapes: np.ndarray, y: np.ndarray, along: int = 0, derivatives: int = 0
+        self, shapes: Shapes, y: np.ndarray, along: int = 0, derivatives: int = 0
     ) -> np.ndarray:
         """The same for products of two splines, with 0, 1 or 2 `derivatives` along one axis."""
         products = [axis.products[derivatives * (a == along)] for a, axis in enumerate(self._axes)]
         return self._sums(products, shapes, y)
 
-    def add(self, shapes: np.ndarray, amounts: np.ndarray, z: np.ndarray) -> None:
+    def add(self, shapes: Shapes, amounts: np.ndarray, z: np.ndarray) -> None:
         """z gains the modulated shapes in these amounts."""
         amounts, first = amounts.reshape(-1, *self._shape), self._axes[0].values
         for a in range(len(self._axes) - 1, 0, -1):
             amounts = _along(a, self._axes[a].values.T, amounts)
-        native.spline_add(self._sizes(shapes, first), shapes, first, amounts, z)
+        native.spline_add(shapes.sizes(len(first)), shapes.values, shapes.spans, first, amounts, z)
 
-    def _sums(self, factors: list[np.ndarray], shapes: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _sums(self, factors: list[np.ndarray], shapes: Shapes, y: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(shapes), len(factors[0]), *self._grid.shape[1:]))
-        native.spline_sums(self._sizes(shapes, factors[0]), shapes, factors[0], y, sums)
+        sizes = shapes.sizes(len(factors[0]))
+        native.spline_sums(sizes, shapes.values, shapes.spans, factors[0], y, sums)
         for a in range(1, len(factors)):
             sums = _along(a, factors[a], sums)
         return sums.reshape(len(shapes), -1)
-
-    def _sizes(self, shapes: np.ndarray, first: np.ndarray) -> np.ndarray:
-        planes, *rest = self._grid.shape
-        return np.array([*shapes.shape[:2], planes, math.prod(rest), len(first)], np.int64)
 
 
 def _along(a: int, matrix: np.ndarray, array: np.ndarray) -> np.ndarray:

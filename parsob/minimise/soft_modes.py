@@ -18,7 +18,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsob.grid.owner import Owner
-from parsob.grid.splines import Splines
+from parsob.grid.splines import Shapes, Splines
 from parsob.kernels import native
 from parsob.minimise.iterate import Iterate
 from parsob.runtime.collective import together
@@ -55,15 +55,14 @@ class SoftModes:
         self._densities = each if flows and (len(each) > 1 or energy.parts == 1) else []
         self._moved = moved if flows else []
         count = len(self._phases) + len(self._densities) + len(self._moved) * len(grid.axes)
-        self._shapes = grid.empty(count, grid.fields, dtype=np.float32)
-        self._shapes[...] = 0
+        self._shapes = Shapes(grid, count)
         self._mass = np.repeat(energy.mass, size).reshape(-1, *[1] * len(grid.axes))
         self._lower: np.ndarray | None = None
         self._shift = 0.0
 
     def follow(self) -> None:
         """Takes the shapes from u as it is now."""
-        state, shapes = self._state, iter(self._shapes)
+        state, shapes = self._state, iter(self._shapes.values)
         u = self._grid.read(state.u)
         unit = 1 / math.sqrt(state.measure.norm.sum())  # keeps them in single precision's range
         for fields in self._phases:
@@ -80,6 +79,7 @@ class SoftModes:
                     for fields in self._moved:
                         factor = unit * self._mass[fields]
                         np.multiply(velocity[fields], factor, out=next(shapes)[fields])
+        self._shapes.trim()
 
     def assemble(self) -> SoftMatrix:
         """On the shapes of the last `follow`."""
@@ -140,16 +140,15 @@ class SoftModes:
         both = np.zeros((2, len(shapes), len(shapes), splines.pairs[0].size))
         hessian, norms = both
         light = grid.empty(grid.fields)
-        for b, shape in enumerate(shapes):
+        for b, shape in enumerate(shapes.values):
             np.multiply(shape, 0.5 / self._mass, out=light)
-            twice = np.where(np.arange(b, len(shapes)) == b, 1.0, 2.0)[:, None]
-            norms[b:, b] = twice * splines.pair_sums(shapes[b:], light)
+            norms[:, b] = splines.pair_sums(shapes, light)
             for a in range(len(grid.axes)):
-                hessian[b:, b] += twice * splines.pair_sums(shapes[b:], light, a, 2)
+                hessian[:, b] += splines.pair_sums(shapes, light, a, 2)
         del light
         if self.flows:
             with _Operators(self._state) as operators:
-                for b, shape in enumerate(shapes):
+                for b, shape in enumerate(shapes.values):
                     hessian[:, b] += splines.pair_sums(shapes, operators.apply(shape))
                     for a, velocity in enumerate(operators.velocities(shape)):
                         current = splines.pair_sums(shapes, velocity, a, 1) / 2

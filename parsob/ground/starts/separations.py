@@ -1,8 +1,8 @@
-"""Starts for a mixture that may separate: its components in layers or in shells."""
+"""Starts for a mixture that may separate: its components in layers, shells or sectors."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice, permutations
 
@@ -14,6 +14,9 @@ from parsob.minimise.iterate import Iterate
 from parsob.model.model import Model
 from parsob.observables.moments import moments
 
+# From the distances to the cloud's centre, in its widths, to the share of the atoms before a point.
+Rank = Callable[[Sequence[np.ndarray]], np.ndarray]
+
 
 class Separations(Source):
     @staticmethod
@@ -22,29 +25,40 @@ class Separations(Source):
 
     def try_starts(self) -> None:
         trials, model = self.trials, self.run.model
-        orders = 2 * self.case.solver.search * (model.components - 1)
+        most = 2 * self.case.solver.search * (model.components - 1)
         fills = {}
-        for name, (direction, radial, order) in separations(
-            model.dimension, model.components, orders
-        ):
-            zones = partial(separate, direction=direction, radial=radial, order=order)
-            fills[name] = trials.shaped(zones, trials.winding)
+        for order in islice(permutations(range(model.components)), most):
+            for name, rank in _ranks(model.dimension, model.components):
+                zones = partial(separate, rank=rank, order=order)
+                label = f"{name}, order {' '.join(str(c + 1) for c in order)}"
+                fills[label] = trials.shaped(zones, trials.winding)
         trials.attempt_all(fills)
 
 
-def separations(dimension: int, components: int, most: int) -> Iterator[tuple[str, tuple]]:
-    """Names and arguments for `separate`: layers along a direction, or shells, in each order."""
-    directions = {f"layers along {AXIS_NAMES[a]}": np.eye(dimension)[a] for a in range(dimension)}
-    shapes: dict[str, tuple[np.ndarray, bool]] = {k: (v, False) for k, v in directions.items()}
-    shapes["shells"] = (np.ones(dimension), True)
-    for a in range(dimension * (dimension > 1)):
-        shapes[f"sandwich along {AXIS_NAMES[a]}"] = (np.eye(dimension)[a], True)
-    for order in islice(permutations(range(components)), most):
-        for name, shape in shapes.items():
-            yield f"{name}, order {' '.join(str(c + 1) for c in order)}", (*shape, order)
+def _ranks(dimension: int, components: int) -> Iterator[tuple[str, Rank]]:
+    for a in range(dimension):
+        yield f"layers along {AXIS_NAMES[a]}", partial(_layers, a)
+    yield "shells", partial(_shells, range(dimension))
+    if dimension > 1:
+        for a in range(dimension):
+            yield f"sandwich along {AXIS_NAMES[a]}", partial(_shells, [a])
+        if components > 2:  # three interfaces may meet, as in no other start
+            yield "sectors", _sectors
 
 
-def separate(state: Iterate, direction: np.ndarray, radial: bool, order: tuple[int, ...]) -> None:
+def _layers(a: int, scaled: Sequence[np.ndarray]) -> np.ndarray:
+    return (1 + np.tanh(0.7 * scaled[a])) / 2
+
+
+def _shells(axes: Sequence[int], scaled: Sequence[np.ndarray]) -> np.ndarray:
+    return 1 - np.exp(-0.7 * sum(scaled[a] ** 2 for a in axes) / len(axes))
+
+
+def _sectors(scaled: Sequence[np.ndarray]) -> np.ndarray:
+    return np.arctan2(scaled[1], scaled[0]) / (2 * np.pi) + 0.5
+
+
+def separate(state: Iterate, rank: Rank, order: tuple[int, ...]) -> None:
     """Gives each component a zone of the cloud, in proportion to its atoms."""
     grid, parts, shape = state.grid, state.energy.parts, moments(state)
     share = state.energy.norm / state.energy.norm.sum()
@@ -53,18 +67,8 @@ def separate(state: Iterate, direction: np.ndarray, radial: bool, order: tuple[i
     edges = np.concatenate([[-1], np.cumsum(share[list(order)])[:-1], [2]])
     values = grid.view(state.u)
     for slab, local in grid.slabs():
-        scaled = np.ix_(
-            *(
-                d * (x - at) / s
-                for d, x, at, s in zip(
-                    direction, grid.coordinates(slab), centre, spread, strict=True
-                )
-            )
-        )
-        if radial:
-            rank = 1 - np.exp(-0.7 * sum(x * x for x in scaled) / direction.sum())
-        else:
-            rank = (1 + np.tanh(0.7 * sum(scaled))) / 2
+        places = zip(grid.coordinates(slab), centre, spread, strict=True)
+        before = rank(np.ix_(*((x - at) / s for x, at, s in places)))
         for place, c in enumerate(order):
-            zone = np.tanh(20 * (rank - edges[place])) - np.tanh(20 * (rank - edges[place + 1]))
+            zone = np.tanh(20 * (before - edges[place])) - np.tanh(20 * (before - edges[place + 1]))
             values[(slice(c * parts, (c + 1) * parts), *local)] *= zone + 0.02

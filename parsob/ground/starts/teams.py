@@ -37,6 +37,8 @@ class Task:
 
 
 def team_count(run: Run, grid: Grid, tasks: int) -> int:
+    if run.space.paper:  # whose matrices belong to the result's grid
+        return 1
     ranks = run.comm.size
     share = max(_LARGEST_SHARE, run.space.target.grid.points / ranks)
     return max(min(tasks, ranks // math.ceil(grid.points / share)), 1)

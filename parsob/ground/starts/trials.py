@@ -116,7 +116,13 @@ class Trials:
         """Those that have no result yet."""
         run, grid = self.run, self.run.space.grid(self.grids[stage])
         names = [name for name in names if f"{stage} {name}" not in self._results]
-        fresh = [name for name in names if f"{stage} {name}" not in self._unfinished]
+        # A resumed run lacks the coarse states. It makes and refines them one by one, so that it
+        # gets on however often it is stopped.
+        fresh = [
+            name
+            for name in names
+            if f"{stage} {name}" not in self._unfinished and (not stage or f"0 {name}" in self._states)
+        ]
         count = team_count(run, grid, len(fresh))
         for name in names:
             if count == 1 or name not in fresh:

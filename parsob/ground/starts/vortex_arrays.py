@@ -30,8 +30,8 @@ class VortexArrays(Source):
         return bool(model.frame_rotation)
 
     def try_starts(self) -> None:
-        pattern = self._count_vortices()
-        if pattern.size < _FEW:
+        pattern, fewest = self._count_vortices()
+        if fewest > 0 and pattern.size < _FEW:
             self.trials.attempt("Thomas-Fermi", self._start(np.zeros(0)))
         self.trials.winding = partial(patterns.imprint, cloud=self._cloud, pattern=pattern)
 
@@ -73,8 +73,11 @@ class VortexArrays(Source):
             grids[stage] = window(axes, pilot_axes, barriers, 1e-3 / 10**stage)
         return patterns.Ellipse(centre, (radii[0], radii[1]), mass * rotation)
 
-    def _count_vortices(self) -> np.ndarray:
-        """Walks over the number of vortices, then tries every pattern near the best number."""
+    def _count_vortices(self) -> tuple[np.ndarray, int]:
+        """Walks over the number of vortices, then tries every pattern near the best number.
+
+        Returns the best pattern, and the least number that was tried.
+        """
         effort, flat = self.case.solver.search, self.case.grid.dimension == 2
         best: dict[int, tuple[float, np.ndarray]] = {}
 
@@ -107,7 +110,7 @@ class VortexArrays(Source):
             else:
                 break
         attempt(sorted(best, key=energy)[: (2 + effort if flat else effort)], every=True)
-        return min(best.values(), key=lambda pair: pair[0])[1]
+        return min(best.values(), key=lambda pair: pair[0])[1], min(best)
 
 
 def _count(state: Iterate) -> int:
