@@ -62,6 +62,11 @@ class Axis:
         low = self.origin + (self.skip - (self.boundary == "natural") / 2) * self.spacing
         return low, low + self.length
 
+    @property
+    def unit(self) -> Axis:
+        """The same points with a spacing of 1, for tables that serve any length."""
+        return Axis(self.boundary, self.cells, 0.0, self.cells, self.cells, 0, self.mirrored)
+
     def coordinates(self, index: np.ndarray) -> np.ndarray:
         """Of unknowns; the index may be fractional, or lie beyond the ends."""
         return self.origin + self.width * (index + (self.skip + self.first)) / self.divisions

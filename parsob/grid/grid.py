@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from mpi4py import MPI
@@ -117,22 +117,3 @@ class Grid(Owner):
 
     def max(self, values: np.ndarray) -> np.ndarray:
         return reduced(self.comm, values, MPI.MAX)
-
-    def numbering(self, index: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """PETSc's numbers for all fields at a tensor product of unknowns, and their ranks."""
-        integer = PETSc.IntType
-        before, volume, local = np.zeros((), integer), np.ones((), integer), np.zeros((), integer)
-        ranks, remaining = np.zeros(1, int), self.points
-        for n, parts, wanted in zip(self.sizes, self.layout, index, strict=True):
-            part = ((wanted + 1) * parts - 1) // n
-            start = (n * part // parts).astype(integer)
-            length = (n * (part + 1) // parts).astype(integer) - start
-            remaining //= n
-            if parts == 1:  # keeps two of the three arrays small
-                start, length = start[:1], length[:1]
-            before = before[..., None] + volume[..., None] * start * remaining
-            local = local[..., None] * length + (wanted.astype(integer) - start)
-            volume = volume[..., None] * length
-            ranks = np.add.outer(ranks * parts, np.unique(part)).ravel()
-        field = np.arange(self.fields, dtype=integer).reshape(-1, *[1] * len(index))
-        return (self.fields * before + field * volume + local).ravel(), ranks
