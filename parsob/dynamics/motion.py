@@ -25,6 +25,7 @@ from parsob.dynamics.verdicts import Rise
 from parsob.grid.axis import Axes
 from parsob.grid.owner import Owner
 
+_AMPLE = 30.0  # where the steps allow it, the capped waves are so many times fainter
 _SHORTEST_LEG = 3
 _LEG_POINTS, _LEG_STAGES = 2**20, (36, 300)  # small grids take long legs, as checks cost them most
 _JUMP = 0.2  # of the accuracy: a larger rise of the difference in one leg is looked into
@@ -132,6 +133,8 @@ class Motion(Owner):
             if step < 100 * SIMULTANEOUS * self.spec.duration:
                 raise verdicts.stalled(self.case, course.time)
             leg = self._timetable.leg(course.time, step, self._leg_length(pace, step), lag)
+            if self.twins.main.stepper.spectral:
+                pace = pacer.with_room_used(pace, leg, 0.0 if self.spec.step else capped / _AMPLE)
             rows, frame, seen, difference = self._attempt(leg, pace)
             rise = difference - course.errors.difference
             if self.spec.step:
@@ -145,8 +148,8 @@ class Motion(Owner):
                 self._take_back()
                 self._move(axes, seen)
                 continue
-            if self.twins.main.stepper.spectral and seen.above_energy(cap) > 2 * capped:
-                raised = max(seen.energy_holding(capped), 1.2 * cap)
+            if self.twins.main.stepper.spectral and seen.above_energy(pace.cap) > 2 * capped:
+                raised = max(seen.energy_holding(capped), 1.2 * pace.cap)
                 self._take_back()
                 continue
             if doubted is not None and rise > doubted / 2:
@@ -162,7 +165,7 @@ class Motion(Owner):
         course.time, course.steps = leg.end, course.steps + leg.steps
         course.stride.legs_to_trial -= 1
         course.leg = min(2 * course.leg, self._longest_leg(pace))
-        self._account(difference, cap, leg.end - leg.begin)
+        self._account(difference, pace.cap, leg.end - leg.begin)
         if not holds and course.time < self.spec.duration:
             self._move(axes, seen)
         return leg, [row | {"error_estimate": self.estimate} for row in rows]

@@ -16,7 +16,7 @@ from parsob.case.evolve import DEFAULT_ROWS, EvolveSpec
 from parsob.dynamics.schemes import Scheme
 from parsob.dynamics.stepper import Pace
 from parsob.dynamics.survey import Survey
-from parsob.dynamics.timetable import LAG, LEAD, Timetable
+from parsob.dynamics.timetable import LAG, LEAD, Leg, Timetable
 from parsob.dynamics.twins import Track, Twins
 
 _AIM = 0.3  # of the accuracy
@@ -24,6 +24,7 @@ _ROUNDING = 3e-15  # of one step
 _LEGS_A_TRIAL, _TRIALS_A_CONTEST = 4, 4
 _STEADY = (0.9, 1.25)  # a step stays as it is within these factors, which keeps the energy too
 _FAR = 30.0  # how far a step that something else limits is judged from what it could be
+_RUNGS, _CLEAR = 1.4 ** np.arange(12), 1.15  # caps to try, and their distance from a resonance
 _CHEAPER = 0.85
 _LARGE = 2**16  # on fewer points a coarser scheme would save little, and costs digits
 
@@ -88,6 +89,21 @@ class Pacer:
         order, allowed = best.scheme.order, stride.allowed[best.scheme.name]
         stride.used = max(stride.used, (best.length / allowed) ** order)
         return best
+
+    def with_room_used(self, pace: Pace, leg: Leg, amplitude: float) -> Pace:
+        """With a higher cap, as far as these steps are stable, until only `amplitude` is above."""
+        seen, (main, witness) = self._seen, self._twins.tracks
+        enough = seen.energy_holding(amplitude) if amplitude else seen.highest
+        steps = leg.longest_step, (leg.end - leg.begin) / leg.witness_steps
+        for cap in enough / _RUNGS:
+            higher = pace._replace(cap=float(cap))
+            each = zip((main, witness), (higher, higher.of_witness), steps, strict=True)
+            if cap > pace.cap and all(
+                track.stepper.stable_step(track.u, self._t, own, seen) > _CLEAR * step
+                for track, own, step in each
+            ):
+                return higher
+        return pace
 
     def _cost(self, steps: Steps) -> int:
         return steps.scheme.stages * math.ceil(self._timetable.spacing / steps.length - 1e-7)
