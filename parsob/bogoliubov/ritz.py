@@ -55,6 +55,16 @@ def orthonormaliser(gram: np.ndarray, least: float = _DEPENDENT) -> np.ndarray:
     return (directions[:, good] / np.sqrt(sizes[good])).T
 
 
+def least_overlap(ours: np.ndarray, mixed: np.ndarray, theirs: np.ndarray) -> float:
+    """The cosine of the largest angle from one span to another, given their Gram matrices."""
+    least = 1.0
+    for own, both, other in zip(ours, mixed, theirs, strict=True):
+        left, right = (orthonormaliser(g, _DEPENDENT * np.trace(g)) for g in (own, other))
+        cosines = left @ both @ right.T
+        least = np.linalg.eigvalsh(cosines @ cosines.T).min(initial=least)
+    return float(np.sqrt(max(least, 0)))
+
+
 def stacked(parts: list[np.ndarray]) -> np.ndarray:
     """Sectors with fewer rows get rows of zeros."""
     return np.array(_padded(parts))

@@ -36,6 +36,7 @@ _SOFT = 0.1  # of s: the least scale against which the frequencies' errors are m
 _FAITHFUL = 0.1  # of s: how well a coarser grid must show V, for its modes to be all the modes
 _POINTS_PER_MODE = 100  # a grid with fewer gives too poor a start
 _OVERTAKES = 3  # times the largest change of a frequency between grids: what another's might be
+_SEEDS = 4096  # more than the rows of any block, so that no noise comes twice
 _HEADROOM = 1.25  # on a coarse grid's highest frequency
 # How well grids that only help are solved: the coarsest, relative to the frequencies; the next
 # ones and the one that checks the result, relative to the change that they bring; and all of them.
@@ -81,6 +82,7 @@ class Eigensolver:
     descents: int = 0
     coarser: np.ndarray | None = None  # the frequencies at twice the spacing, if they were found
     main: Subspace | None = None  # that of the result, once it is under way
+    _down: np.ndarray | None = None  # a saddle's descents, while they are needed
 
     def subspace(self, problem: Linearised, count: int) -> Subspace:
         if reason := self.too_large(problem.grid.points, count):
@@ -108,14 +110,13 @@ class Eigensolver:
             start, axes = self._from_coarser_grids(problem)
             if axes != problem.grid.axes:
                 problem = self._carried(run, problem.state, axes)
-        down = problem.rows(0)
         if may_be_saddle(run.case):
-            down = self._descents(problem, zero_modes(problem, self.symmetries)[1])
-        self.descents = down.shape[1]
+            self._down = self._descents(problem, zero_modes(problem, self.symmetries)[1])
+            squares = problem.grid.sum(np.einsum("srp,srp->sr", self._down, self._down))
+            self.descents = int(np.count_nonzero(squares))
         self.main = space = self.subspace(problem, count)
-        carry_rows(problem.grid, down, space)
-        del down
         self._solve_surely(space, start, self.spec.tolerance)
+        self._down = None
         return space
 
     def on_other_grid(
@@ -144,7 +145,8 @@ class Eigensolver:
                 return Verdict("energetically unstable" if falls else "stable", 0.0)
             if 2 * (found.signs[:count] < 0).sum() >= found.descents:
                 return Verdict("energetically unstable", 0.0)
-            more = min(2 * count + 4, most)
+            last = int(np.flatnonzero(found.signs < 1).max(initial=0)) + 1
+            more = min(last if last > count else 2 * count + 4, most)
             if not survey or more <= count or self.too_large(problem.grid.points, more):
                 return Verdict("energetically unstable", 0.0, float(abs(frequencies).max()))
             start = Start(problem.grid, space.rows, False)
@@ -154,26 +156,53 @@ class Eigensolver:
     def _solve_surely(
         self, space: Subspace, start: Start | None, tolerance: float, of_change: float = 0.0
     ) -> None:
-        """Looks again from noise if a mode beyond the coarser grid's may have overtaken them."""
-        self._solve(space, start, tolerance, of_change)
-        if not (start and start.complete and start.frequencies is not None):
-            return
-        now, before = abs(space.found.frequencies[: space.count]), abs(start.frequencies)
-        unseen = before[-1] - _OVERTAKES * abs(now - before[: space.count]).max()
-        if unseen < now[-1] * (1 - max(tolerance, 0.1 * self.run.case.grid.accuracy)):
-            again = Start(space.problem.grid, space.wanted_rows(), False, start.frequencies)
+        """Looks again from noise for as long as the start may have hidden a mode."""
+        grid, last = space.problem.grid, None
+        while True:
+            if self._down is not None:
+                carry_rows(grid, self._down, space)
+            given = self._begin(space, start)
+            carried = space.newest(given) if start and not start.complete else None
+            self._converge(space, start, tolerance, of_change)
+            now = abs(space.found.frequencies[: space.count])
+            slack = max(tolerance, 0.1 * self.run.case.grid.accuracy) * now[-1]
+            if start is None or (last is not None and all(last - now <= slack + 2 * space.error)):
+                return
+            if carried is not None:
+                # If new modes have pushed some of the start's out, no noise was left to find more.
+                if space.has_kept(carried):
+                    return
+            elif start.frequencies is not None:
+                before = abs(start.frequencies)
+                unseen = before[-1] - _OVERTAKES * abs(now - before[: space.count]).max()
+                if unseen >= now[-1] - slack:
+                    return
+            del carried
+            start, last = Start(grid, space.wanted_rows(), False, start.frequencies), now
             space.clear()
-            self._solve(space, again, tolerance, of_change)
 
     def _solve(
-        self, space: Subspace, start: Start | None, tolerance: float, of_change: float = 0.0
+        self, space: Subspace, start: Start, tolerance: float, of_change: float = 0.0
     ) -> None:
-        """To `tolerance`, or to that share of the frequencies' change since the start."""
-        given = carry_rows(start.grid, start.rows, space) if start else 0
+        self._begin(space, start)
+        self._converge(space, start, tolerance, of_change)
+
+    def _begin(self, space: Subspace, start: Start | None) -> int:
+        """Returns how many of the start's rows it took. They are admitted last."""
         if not (start and start.complete):
             # Fresh noise holds every mode, and must itself converge to the first one not wanted.
-            guards = space.block - space.count * space.problem.rows_per_mode
-            space.add_noise(max(space.block - given, guards), self.run.case.solver.seed + given)
+            known = min(
+                start.rows.shape[1] if start else 0, space.count * space.problem.rows_per_mode
+            )
+            space.add_noise(
+                space.block - known, self.run.case.solver.seed + known + _SEEDS * space.steps
+            )
+        return carry_rows(start.grid, start.rows, space) if start else 0
+
+    def _converge(
+        self, space: Subspace, start: Start | None, tolerance: float, of_change: float
+    ) -> None:
+        """To `tolerance`, or to that share of the frequencies' change since the start."""
 
         def allowed(found: Ritz) -> float:
             frequencies, change = found.frequencies[: space.count], 0.0

@@ -22,16 +22,20 @@ _SPARE = 4  # rows for directions of negative energy that turn up unannounced
 _SAFETY = 30
 _SENTRY = 1e-2  # the relative error to which the next mode is found, lest it be a lower one
 _GUARD = 1e-4  # and the one beyond which unwanted modes no longer speed up the others
+_KEPT = 0.7  # the cosine between a start and the modes that have come of it, at the least
 
 
-def block_size(count: int) -> int:
-    """Modes beyond those wanted widen the gap that sets the rate of convergence."""
-    return count + max(4, count // 4)
+def block_size(count: int, descents: int) -> int:
+    """Modes beyond those wanted widen the gap that sets the rate of convergence.
+
+    Each descent brings up to one mode, which must not take the place of one that noise would.
+    """
+    return count + max(4, count // 4) + descents
 
 
 def rows_needed(count: int, rows_per_mode: int, descents: int = 0) -> int:
     """At the most, scratch included."""
-    return 3 * rows_per_mode * block_size(count) + descents + _SPARE + _BATCH
+    return 3 * rows_per_mode * block_size(count, descents) + descents + _SPARE + _BATCH
 
 
 class Subspace:
@@ -44,7 +48,7 @@ class Subspace:
         self, problem: Linearised, normals: np.ndarray, count: int, descents: int = 0
     ) -> None:
         self.problem, self.normals, self.count = problem, normals, count
-        self.block = problem.rows_per_mode * block_size(count)
+        self.block = problem.rows_per_mode * block_size(count, descents)
         self._room = descents + _SPARE
         self._basis = problem.rows(3 * self.block + self._room)
         self._scratch = problem.rows(_BATCH)
@@ -66,6 +70,25 @@ class Subspace:
         """New ones that span the wanted modes alone. Guards beside them would crowd out noise."""
         rows = self.problem.rows(self.count * self.problem.rows_per_mode)
         return np.matmul(self.found.vectors[:, : rows.shape[1]], self.rows, out=rows)
+
+    def newest(self, count: int) -> np.ndarray:
+        """A copy of the rows that were admitted last."""
+        rows = self.problem.rows(count)
+        rows[...] = self._basis[:, self._used - count : self._used]
+        return rows
+
+    def has_kept(self, rows: np.ndarray) -> bool:
+        """Whether the wanted modes still span these, more or less."""
+        dots, mixes = (
+            self.problem.dots,
+            self.found.vectors[:, : self.count * self.problem.rows_per_mode],
+        )
+        sums = (
+            dots(rows, rows),
+            dots(rows, self.rows) @ mixes.swapaxes(1, 2),
+            mixes @ mixes.swapaxes(1, 2),
+        )
+        return on_root(self.problem.grid.comm, ritz.least_overlap, *sums) > _KEPT
 
     def shrink(self) -> None:
         """Once it has converged, frees all but `rows`."""
@@ -109,7 +132,7 @@ class Subspace:
             report(self)
             limit, sizes = allowed(self.found), self.found.sizes
             wanted = self.problem.rows_per_mode * self.count
-            sentry = slice(wanted, wanted + self.problem.rows_per_mode)
+            sentry = self._sentries()
             watched = self.errors[sentry] <= np.maximum(_SENTRY * sizes[sentry], limit)
             if self.error <= limit and watched.all():
                 return True
@@ -131,6 +154,15 @@ class Subspace:
         if len(self.found.frequencies) < self.count:
             return np.inf
         return float(self.errors[: self.problem.rows_per_mode * self.count].max())
+
+    def _sentries(self) -> np.ndarray:
+        """Unwanted rows that might yet fall among the wanted: all up to the next mode of positive
+        energy, and those of any other kind, whose Ritz values are no bounds.
+        """
+        positive = self.found.signs[self.count :] > 0
+        modes = ~positive | (np.cumsum(positive) == 1)
+        rows = np.append(np.zeros(self.count, bool), modes).repeat(self.problem.rows_per_mode)
+        return np.flatnonzero(rows[: len(self.found.sizes)])
 
     def _restart(self) -> None:
         problem = self.problem

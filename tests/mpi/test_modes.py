@@ -98,6 +98,34 @@ def test_random_small_cases_match_a_dense_diagonalisation(world):
         assert_like_dense(document, state)
 
 
+def lattice(depth, x):
+    return depth * np.cos(2 * x)
+
+
+@st.composite
+def small_saddles(draw):
+    """Soliton trains, currents and uniform gases on a ring, with or without a lattice."""
+    components, turns = draw(st.integers(1, 2)), st.integers(0, 5)
+    shapes = st.sampled_from(["cos({} * x)", "exp({} * i * x)"])
+    starts = [draw(shapes).format(draw(turns)) for _ in range(components)]
+    g = np.diag([draw(st.sampled_from([-11.0, -3.3, 1.7, 9.0, 41.0])) for _ in range(components)])
+    g += (1 - np.eye(components)) * draw(st.sampled_from([-1.4, -0.3, 0.6, 1.3])) * np.sqrt(abs(np.diag(g).prod()))
+    document = case(
+        partial(lattice, draw(st.sampled_from([0, 0.3, 1]))),
+        [64],
+        np.pi,
+        g.tolist() if components > 1 else g.item(),
+        [1.0, 0.6] if components > 1 else 1.0,
+        boundary=["periodic"],
+        order=12,
+        start=starts if components > 1 else starts[0],
+        box=True,
+        tolerance=1e-10,
+    )
+    document["solver"]["goal"] = "stationary"
+    return {**document, "modes": {"count": draw(st.integers(1, 8))}}
+
+
 def bowl(x, y):
     return (x * x + 1.3 * y * y) / 2
 
@@ -352,3 +380,23 @@ def test_a_guide_raises_the_continuum_by_its_zero_point_energy():
     assert state.modes["continuum"] == pytest.approx(2, abs=1e-4)
     assert_within_bars(state.modes, [1, 1.5])
     assert state.modes["error_estimate"] < 1e-3 and state.warnings == []
+
+
+def test_a_soft_pair_is_not_hidden_by_many_unstable_ones():
+    """The unstable modes come ready made from the directions in which the energy falls."""
+    length, k = 40.0, 2 * np.pi * np.arange(1, 30) / 40.0
+    g = -0.999 * k[7] ** 2 / 4  # the eighth wave is only just stable
+    document = case("0", [96], length / 2, g, length, boundary="periodic", start="1")
+    document["solver"]["goal"] = "stationary"
+    modes = parsob.solve({**document, "modes": {"count": 3}}).modes
+    exact = np.sqrt(k**2 / 2 * (k**2 / 2 + 2 * g) + 0j)
+    exact = exact[np.argsort(abs(exact))].repeat(2)[:3]
+    assert exact[0].real > 0 and exact[2].imag > 0
+    assert modes["frequencies"] == pytest.approx(exact.real, abs=1e-6)
+    assert modes["growth_rates"] == pytest.approx(exact.imag, abs=1e-6)
+
+
+@one_rank
+def test_earlier_modes_hide_none_of_many_new_ones():
+    state = with_modes(10, "min(x^2 / 2, (x - 80)^2 / 200 + 0.6)", None, None, 0)
+    assert_within_bars(state.modes, np.sort([1, *(0.15 + 0.1 * np.arange(9))]))
