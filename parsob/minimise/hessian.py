@@ -23,14 +23,13 @@ class ProjectedHessian:
         self.state = state
         self.shift = np.zeros_like(state.mu)
         self.frozen = False  # H - mu alone, without the mean field's response
-        self.rough = False  # good enough for a step, but not for a verdict
         self.curves_down = False
         self.way_down: PETSc.Vec | None = None
 
     def mult(self, matrix: PETSc.Mat, h: PETSc.Vec, y: PETSc.Vec) -> None:
         state = self.state
         overlap, curvature = state.energy.hessian(
-            state.u, state.mu - self.shift, h, y, frozen=self.frozen, rough=self.rough
+            state.u, state.mu - self.shift, h, y, frozen=self.frozen, rough=True
         )
         if state.projection.is_spherical:  # the kernel has the overlap already
             state.energy.components.update(y, 1.0, y, -overlap / state.measure.norm, state.u)

@@ -42,7 +42,6 @@ class Newton(Owner):
         snes.setOptionsPrefix(prefix or None)
         snes.setType(PETSc.SNES.Type.NEWTONLS)
         self._linear = self.keep(TangentSolver(snes.getKSP(), metric, should_stop))
-        self._linear.hessian.rough = True
         self._linear.ksp.setTolerances(max_it=_MOST_LINEAR)
         snes.setFunction(self._residual, self._state.r)
         snes.setJacobian(self._prepare, self._linear.matrix)

@@ -210,5 +210,5 @@ class _Operators(Owner):
     def _times(self, factor: np.ndarray | float, w: np.ndarray, into: PETSc.Vec) -> np.ndarray:
         state = self._state
         np.multiply(w, factor, out=self._grid.view(self._in), dtype=float)
-        state.energy.hessian(state.u, state.mu, self._in, into, frozen=self._frozen)
+        state.energy.hessian(state.u, state.mu, self._in, into, frozen=self._frozen, rough=True)
         return self._grid.view(into)

@@ -1,7 +1,7 @@
 """A long-range term's convolution on the part of a grid where the gas is dense.
 
-A step towards the minimum needs only a rough response of the field. The gas is its source and
-its target, so that part will do, and it is often a small share of the box.
+A step towards the minimum, or a test for one, needs only a rough response of the field. The gas is
+its source and its target, so that part will do, and it is often a small share of the box.
 """
 
 from __future__ import annotations
@@ -17,7 +17,9 @@ from parsob.runtime.collective import together
 from parsob.solution import Block
 from parsob.terms.term import Term
 
-_THIN = 1e-7  # of a component's peak density; the response errs by a few times its root
+# Of a component's peak density. The response errs by a few times its root, and the Hessian's low
+# eigenvalues, whose modes fade with the gas, by a few times this.
+_THIN = 1e-7
 _WORTHWHILE = 0.6  # the largest share of the points that repays a second kernel
 _SPARE = 0.04  # of its length at each end, so that a cloud may change before it needs a new one
 

@@ -12,6 +12,7 @@ from parsob.model.droplet_size import Outline
 
 _SWEEPS = 25  # of Lloyd's method; descent does the rest
 _HOPELESS = 1.25  # times the least mean squared distance to a site
+_ROW = 4.0  # a row's length, in the cloud's rms lengths
 _THIN = 0.1  # in periods: the rms width below which only a row can form
 _ALIKE = 1e-3  # a smaller difference in that marks two arrangements as one
 
@@ -32,7 +33,9 @@ def arrangements(
     kept: list[str] = []
     for name in found:
         is_new = all(abs(costs[name] / costs[other] - 1) > _ALIKE for other in kept)
-        if is_new and costs[name] < _HOPELESS * min(costs.values()):
+        # Dipoles narrow a cloud, so a row can win where it covers the outline badly.
+        hopeful = name == "in a row" and n < _ROW * cloud.spreads[0] / cloud.period + 1
+        if is_new and (hopeful or costs[name] < _HOPELESS * min(costs.values())):
             kept.append(name)
     return {name: found[name] for name in sorted(kept, key=costs.__getitem__)}
 
