@@ -11,6 +11,7 @@ import numpy as np
 from parsob.case.spec import Case
 from parsob.dynamics import verdicts
 from parsob.dynamics.budget import Effort, Errors
+from parsob.dynamics.forces import stiffness
 from parsob.dynamics.frame import Frame
 from parsob.dynamics.grids import CAPPED, GridChoice, Regridder
 from parsob.dynamics.observe import Row, observe
@@ -26,6 +27,7 @@ from parsob.grid.axis import Axes
 from parsob.grid.owner import Owner
 
 _AMPLE = 30.0  # where the steps allow it, the capped waves are so many times fainter
+_SEEDED = 2.0  # times the mean field: the band of a modulational instability
 _SHORTEST_LEG = 3
 _LEG_POINTS, _LEG_STAGES = 2**20, (36, 300)  # small grids take long legs, as checks cost them most
 _JUMP = 0.2  # of the accuracy: a larger rise of the difference in one leg is looked into
@@ -122,7 +124,7 @@ class Motion(Owner):
         while True:
             accuracy = self._step_accuracy
             capped = CAPPED * accuracy * min(self.effort.grid / self.effort.steps, 1)
-            cap = max(self.seen.energy_holding(capped), raised)
+            cap = max(self.seen.energy_holding(capped), raised, self._unstable_energy())
             pace = Pace(self.twins.main.stepper.schemes[0], self.frame, cap)
             pacer = Pacer(
                 self.spec, self._timetable, self.twins, course.time, pace, self.seen, self._poll
@@ -134,7 +136,9 @@ class Motion(Owner):
                 raise verdicts.stalled(self.case, course.time)
             leg = self._timetable.leg(course.time, step, self._leg_length(pace, step), lag)
             if self.twins.main.stepper.spectral:
-                pace = pacer.with_room_used(pace, leg, 0.0 if self.spec.step else capped / _AMPLE)
+                # A drive that the steps follow can pump the faintest wave that they hold.
+                fully = self.spec.step or self.equation.protocol.varies
+                pace = pacer.with_room_used(pace, leg, 0.0 if fully else capped / _AMPLE)
             rows, frame, seen, difference = self._attempt(leg, pace)
             rise = difference - course.errors.difference
             if self.spec.step:
@@ -178,6 +182,11 @@ class Motion(Owner):
             if seen.tails.max() > _OUTRUN:
                 given = self.case.grid.points is not None
                 raise verdicts.collapse(self.case, course.time, squeezing, given)
+
+    def _unstable_energy(self) -> float:
+        """Below this k²/2 the mean field can make a wave grow, from however faint a seed."""
+        model = self.equation.until(self.course.time).model
+        return _SEEDED * stiffness(model, self.seen.peak) * self.twins.main.space.masses.max()
 
     def _longest_leg(self, pace: Pace) -> int:
         stages = np.clip(_LEG_POINTS / self.twins.main.space.grid.points, *_LEG_STAGES)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from mpi4py import MPI
@@ -20,7 +20,7 @@ from parsob.kernels import native
 from parsob.runtime.collective import together
 
 Box = Sequence[np.ndarray]  # the tensor product of one sorted list of unknowns per axis
-Field = PETSc.Vec | np.ndarray  # an array is [field, x, y, z] on the rank's block
+Field: TypeAlias = "PETSc.Vec | np.ndarray"  # an array is [field, x, y, z] on the rank's block
 _TAG = 17
 
 

@@ -11,7 +11,6 @@ from parsob.grid.axis import Axis
 from parsob.grid.grid import Grid
 from parsob.kernels import native
 
-
 _LONGEST_RUN = 1024  # as in kernels/splines.h
 _SHORTEST_RUN = 128  # shorter rows are joined, as a span of each would cost more than it saves
 _NEGLIGIBLE = 1e-4  # of a shape's largest value: the step at this cut costs less than a soft mode

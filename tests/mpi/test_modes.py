@@ -109,7 +109,11 @@ def small_saddles(draw):
     shapes = st.sampled_from(["cos({} * x)", "exp({} * i * x)"])
     starts = [draw(shapes).format(draw(turns)) for _ in range(components)]
     g = np.diag([draw(st.sampled_from([-11.0, -3.3, 1.7, 9.0, 41.0])) for _ in range(components)])
-    g += (1 - np.eye(components)) * draw(st.sampled_from([-1.4, -0.3, 0.6, 1.3])) * np.sqrt(abs(np.diag(g).prod()))
+    g += (
+        (1 - np.eye(components))
+        * draw(st.sampled_from([-1.4, -0.3, 0.6, 1.3]))
+        * np.sqrt(abs(np.diag(g).prod()))
+    )
     document = case(
         partial(lattice, draw(st.sampled_from([0, 0.3, 1]))),
         [64],

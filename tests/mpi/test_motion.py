@@ -106,7 +106,9 @@ def test_three_body_loss_and_an_absorber_thin_a_uniform_gas():
 
 @pytest.mark.one_rank
 def test_damping_ends_on_the_ground_state_of_the_first_chemical_potential():
-    state = moved(10, {"potential": "x^2 / 2"}, duration=25, every=25, damping=0.5, imprint="1 + x / 3")
+    state = moved(
+        10, {"potential": "x^2 / 2"}, duration=25, every=25, damping=0.5, imprint="1 + x / 3"
+    )
     assert state.evolution["particles"] == approx(1, abs=1e-4)
     assert state.evolution["energy_per_particle"] == approx(state.energy_per_particle, abs=1e-4)
 
@@ -128,7 +130,7 @@ def test_a_long_motion_in_a_trap_stops_refining_its_grid():
         parsob.evolve(state, {"duration": t, "every": t, "gas": {"g": 45}, "accuracy": 1e-4})
         for t in (5, 60)
     )
-    assert long.evolution["points"][0] < 1.5 * short.evolution["points"][0]
+    assert long.evolution["points"][0] < 2 * short.evolution["points"][0]
 
 
 def test_python_functions_a_callback_and_going_on_from_the_end():

@@ -11,15 +11,15 @@ from problems import case, draws, solve
 from pytest import approx
 
 import parsob
-from parsob.grid.splines import AxisSplines, Shapes, Splines
 from parsob.case import load_case
+from parsob.grid.splines import AxisSplines, Shapes, Splines
 from parsob.ground.run import Run
 from parsob.ground.starts import teams
 from parsob.ground.starts.trials import Trials
 from parsob.ground.starts.vortex_arrays import VortexArrays
-from parsob.runtime.startup import start_mpi
 from parsob.minimise import pattern_metric
 from parsob.minimise.soft_modes import SoftModes
+from parsob.runtime.startup import start_mpi
 
 PAIR = ("(x^2 + 1.5*y^2) / 2", [36, 33], 6, [[100, 150], [150, 90]], [1, 0.6])
 LATTICE = ("r^2 / 2", [72, 72], 7.5, 300)
@@ -59,7 +59,9 @@ def test_the_coarse_solve_is_symmetric_and_positive():
     rng = np.random.default_rng(0)
     with Bench(case(*LATTICE, rotation=0.7)) as bench:
         x, y = np.ix_(*(axis.coordinates(np.arange(axis.size)) for axis in bench.grid.axes))
-        u = (x + 1j * y - 1) * np.exp(-(x * x + y * y) / 8)  # no minimum, so it needs a shift
+        u = (
+            (x + 1j * y - 1) * np.exp(-(x * x + y * y) / 8) / np.hypot(0.5, np.hypot(x - 1, y))
+        )  # no minimum, so it needs a shift
         bench.vector([u.real, u.imag]).copy(bench.state.u)
         bench.state.settle()
         soft = SoftModes(bench.state, flows=True)

@@ -85,7 +85,7 @@ def test_a_motion_agrees_with_the_equation_written_out(world, total, keys, field
 
     u = np.array([(1 + 0.3 * np.cos(x + j)) * np.exp(1j * j * j) for j in range(len(m))])
     u /= np.linalg.norm(u) * np.sqrt(2 * np.pi / points)
-    u = solve_ivp(slope, (0, 0.12), u.ravel(), "DOP853", rtol=1e-10, atol=1e-12).y[:, -1]
+    u = solve_ivp(slope, (0, 0.12), u.ravel(), "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
     linear, cubic = h_times(0.12, u := u.reshape(len(m), points))
     energy = np.vdot(u, linear + cubic / 2).real / np.vdot(u, u).real
     assert state.evolution["energy_per_particle"] == approx(energy, abs=2e-4)

@@ -121,7 +121,8 @@ class Trials:
         fresh = [
             name
             for name in names
-            if f"{stage} {name}" not in self._unfinished and (not stage or f"0 {name}" in self._states)
+            if f"{stage} {name}" not in self._unfinished
+            and (not stage or f"0 {name}" in self._states)
         ]
         count = team_count(run, grid, len(fresh))
         for name in names:
