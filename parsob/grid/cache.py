@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -28,8 +29,8 @@ class GridCache(Owner):
             (axes, coarse), lambda: Grid(self.comm, axes, self.fields, parts, dmda=not coarse)
         )
 
-    def halo(self, grid: Grid, reach: int) -> Halo:
-        return self._once((grid, reach), lambda: Halo(grid, reach))
+    def halo(self, grid: Grid, reach: int, dtype: type = np.float64) -> Halo:
+        return self._once((grid, reach, dtype), lambda: Halo(grid, reach, dtype))
 
     def linear_transfer(self, source: Grid, target: Grid) -> Transfer:
         return self._once((source, target), lambda: Transfer(source, target, 2))

@@ -9,35 +9,38 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsob.grid.axis import Axis
-from parsob.grid.exchange import Exchange
+from parsob.grid.exchange import Exchange, Field
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
 from parsob.kernels import native
 
-Table = tuple[np.ndarray, np.ndarray, int]  # indices and weights [output, tap]; the inputs' count
-
 
 class Transfer(Owner):
-    """Lagrange interpolation through `taps` points along each axis."""
+    """Lagrange interpolation through `taps` points along each axis.
+
+    The fine side of a linear transfer may be an array in single precision.
+    """
 
     def __init__(self, source: Grid, target: Grid, taps: int) -> None:
         self.source, self.target = source, target
         shared = max(source.ranks, target.ranks) > 1
-        self._tables: list[Table] = []
+        self._tables: list[native.Table] = []
         box = []
-        for axis, other, x, part, owned in zip(
-            source.axes, target.axes, target.coordinates(), target.block, source.shape, strict=True
+        for axis, other, x, part in zip(
+            source.axes, target.axes, target.coordinates(), target.block, strict=True
         ):
             # A period wraps round only onto a box of its own length.
             wrap = axis.boundary == "periodic" and math.isclose(axis.width, other.width)
             index, weight = lagrange(axis, x, taps, wrap=wrap)
             if part.start == 0:
                 weight[:1] *= other.first_scale
+            inputs = axis.size if x.size else 0
             if shared:
-                needed, place = np.unique(index, return_inverse=True)
-                box.append(needed)
-                index, owned = place.reshape(index.shape), needed.size
-            self._tables.append((index, weight, owned))
+                used = np.zeros(axis.size, bool)
+                used[index] = True
+                box.append(used.nonzero()[0])
+                index, inputs = box[-1].searchsorted(index), box[-1].size
+            self._tables.append(_table(index, weight, inputs))
         self._exchange = self.keep(Exchange(source, [box])) if shared else None
         self._up = _compiled(self._tables)
         self._down: native.Transfer | None = None
@@ -56,15 +59,22 @@ class Transfer(Owner):
             )
         return self._down, self._up
 
-    def interpolate(self, source: PETSc.Vec, target: PETSc.Vec, *, add: bool = False) -> None:
+    def interpolate(self, source: PETSc.Vec, target: Field, *, add: bool = False) -> None:
         if self._exchange is not None:
             self._exchange.gather(source)
         values = source.array_r if self._exchange is None else self._exchange.buffers[0]
-        native.transfer(self._up, self.source.fields, values, target.array, add)
+        if isinstance(target, np.ndarray):
+            assert add
+            native.interpolate_single(self._up, self.source.fields, values, target)
+        else:
+            native.transfer(self._up, self.source.fields, values, target.array, add)
 
-    def restrict(self, target: PETSc.Vec, source: PETSc.Vec) -> None:
+    def restrict(self, target: Field, source: PETSc.Vec) -> None:
         values = source.array if self._exchange is None else self._exchange.buffers[0]
-        native.transfer(self.kernels[0], self.source.fields, target.array_r, values, 0)
+        if isinstance(target, np.ndarray):
+            native.restrict_single(self.kernels[0], self.source.fields, target, values)
+        else:
+            native.transfer(self.kernels[0], self.source.fields, target.array_r, values, 0)
         if self._exchange is not None:
             self._exchange.sum_back(source)
 
@@ -73,47 +83,37 @@ def lagrange(
     axis: Axis, x: np.ndarray, taps: int, *, wrap: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns and weights that give u at each x. Beyond an end, u keeps its value there."""
-    position = axis.locate(x if wrap else np.clip(x, *axis.ends))
-    nearest = np.round(position)
-    position = np.where(abs(position - nearest) < 1e-7, nearest, position)
-    base = np.floor(position)
-    nodes = np.arange(1 - taps // 2, 1 + taps // 2) if np.any(position != base) else np.zeros(1)
-    # The barycentric form, which is 0/0 at a node itself.
-    offset = (position - base)[:, None] - nodes
-    signed = [(-1) ** k * math.comb(nodes.size - 1, k) for k in range(nodes.size)]
-    weight = np.where(
-        (position == base)[:, None], offset == 0, signed / np.where(offset, offset, 1)
-    )
-    weight /= weight.sum(axis=1, keepdims=True)
-    index, sign = axis.fold((base[:, None] + nodes).astype(np.int64))
+    low, high = axis.ends
+    position = axis.locate(x if wrap else np.minimum(np.maximum(x, low), high))
+    nearest = np.rint(position)
+    on_point = abs(position - nearest) < 1e-7
+    position[on_point] = nearest[on_point]
+    shape = (x.size, 1 if np.count_nonzero(on_point) == x.size else taps)
+    index, weight = np.empty(shape, np.int64), np.empty(shape)
+    native.lagrange(x.size, position, shape[1], index, weight)
+    index, sign = axis.fold(index)
     return index, weight * sign
 
 
-def _transposed(table: Table, scale: float) -> Table:
-    index, weight, inputs = table
-    row, tap = np.nonzero(weight)
-    order = np.argsort(index[row, tap], kind="stable")
-    row, tap = row[order], tap[order]
-    column = index[row, tap]
-    slot = np.arange(column.size) - np.searchsorted(column, column)
-    shape = (inputs, slot.max(initial=0) + 1)
-    new_index, new_weight = np.zeros(shape, np.int64), np.zeros(shape)
-    new_index[column, slot], new_weight[column, slot] = row, scale * weight[row, tap]
-    return new_index, new_weight, index.shape[0]
+def _table(index: np.ndarray, weight: np.ndarray, inputs: int) -> native.Table:
+    """Of indices and weights [output, tap]."""
+    outputs, taps = index.shape
+    return native.Table(inputs=inputs, outputs=outputs, taps=taps, index=index, weight=weight)
 
 
-def _compiled(tables: Sequence[Table]) -> native.Transfer:
-    absent: Table = (np.zeros((1, 1), np.int64), np.ones((1, 1)), 1)
-    compiled = [
-        native.Table(
-            inputs=inputs,
-            outputs=index.shape[0],
-            taps=index.shape[1],
-            index=np.ascontiguousarray(index, np.int64),
-            weight=np.ascontiguousarray(weight),
-        )
-        for index, weight, inputs in [*[absent] * (3 - len(tables)), *tables]
-    ]
-    _, rows, columns = compiled
-    scratch = math.prod((rows.inputs + 1, 2 * columns.inputs + columns.outputs))
-    return native.Transfer(table=compiled, scratch=np.empty(scratch))
+def _transposed(table: native.Table, scale: float) -> native.Table:
+    counted, filled = np.zeros((2, table.inputs), np.int64)
+    native.transposed(table, counted, 0, None, None)
+    shape = (table.inputs, int(counted.max(initial=1)))
+    index, weight = np.zeros(shape, np.int64), np.zeros(shape)
+    native.transposed(table, filled, shape[1], index, weight)
+    return _table(index, scale * weight, table.outputs)
+
+
+_ABSENT = _table(np.zeros((1, 1), np.int64), np.ones((1, 1)), 1)
+
+
+def _compiled(tables: Sequence[native.Table]) -> native.Transfer:
+    _, rows, columns = tables = [*[_ABSENT] * (3 - len(tables)), *tables]
+    scratch = (rows.inputs + 1) * (2 * columns.inputs + columns.outputs)
+    return native.Transfer(table=tables, scratch=np.empty(scratch))

@@ -246,9 +246,10 @@ KERNEL void products(const Model *e, const double *x, const double *y, double *o
 }
 
 /* The Sobolev weight m (max(V - mu + w + bias w', 0) + floor), where w is the mean field and
- * w' = rho dw/drho its own response. A bias of 2 gives the diagonal of a real field's Hessian. */
+ * w' = rho dw/drho its own response. A bias of 2 gives the diagonal of a real field's Hessian.
+ * A share `dip` of what is negative stays. */
 KERNEL void sobolev_weight(const Model *e, const double *mu, const double *floor, const double *u,
-                           const double *bias, double *weight)
+                           const double *bias, const double *dip, double *weight)
 {
     int64_t n = points(e->block);
     Row rho[e->components], w, own;
@@ -265,7 +266,7 @@ KERNEL void sobolev_weight(const Model *e, const double *mu, const double *floor
             }
             EACH(k, p.m) {
                 double diagonal = w[k] + *bias * g * own[k];
-                a[k] = e->mass[c] * ((diagonal > 0 ? diagonal : 0) + floor[c]);
+                a[k] = e->mass[c] * ((diagonal > 0 ? diagonal : *dip * diagonal) + floor[c]);
             }
             for (int64_t f = 1; f < e->parts; f++)
                 memcpy(a + f * n, a, p.m * sizeof *a);

@@ -98,7 +98,7 @@ void line_sums(const Model *e, const double *mu, const double *u, const double *
 void local_change(const Model *e, const double *u, const double *h, const double *v, double *sum);
 void products(const Model *e, const double *x, const double *y, double *out);
 void sobolev_weight(const Model *e, const double *mu, const double *floor, const double *u,
-                    const double *bias, double *weight);
+                    const double *bias, const double *dip, double *weight);
 void lift_bounds(const Model *e, const double *mu, const double *margin, const double *u,
                  const double *r, const double *x, const double *y, double *ranges);
 void cell_kinetic(const int64_t *sizes, const double *coupling, const double *u, double *out);
@@ -109,5 +109,12 @@ void transfer(const Transfer *t, int64_t fields, const double *in, double *out, 
 void relax(const Level *l, int64_t mode, int64_t sweep, const double *b, const double *x,
            double *out);
 void cycle(const Level *l, const double *b, double *x);
+void first_sweep(const Level *l, const double *scale, const double *b, float *x, double *largest);
+void relax_single(const Level *l, int64_t mode, const double *scale, const double *b,
+                  const float *x, void *out);
+void restrict_single(const Transfer *t, int64_t fields, const float *in, double *out);
+void interpolate_single(const Transfer *t, int64_t fields, const double *in, float *out);
+void lagrange(int64_t n, const double *position, int64_t taps, int64_t *index, double *weight);
+void transposed(const Table *t, int64_t *uses, int64_t taps, int64_t *index, double *weight);
 
 #endif

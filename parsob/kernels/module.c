@@ -46,7 +46,7 @@ static PyObject *call(void (*kernel)(Argument *), const char *kinds, PyObject *c
     X(line_sums, "ppppppp", P(0), P(1), P(2), P(3), P(4), P(5), P(6))                          \
     X(products, "pppp", P(0), P(1), P(2), P(3))                                                \
     X(local_change, "ppppp", P(0), P(1), P(2), P(3), P(4))                                     \
-    X(sobolev_weight, "pppppp", P(0), P(1), P(2), P(3), P(4), P(5))                            \
+    X(sobolev_weight, "ppppppp", P(0), P(1), P(2), P(3), P(4), P(5), P(6))                     \
     X(lift_bounds, "pppppppp", P(0), P(1), P(2), P(3), P(4), P(5), P(6), P(7))                 \
     X(cell_kinetic, "pppp", P(0), P(1), P(2), P(3))                                            \
     X(dots, "iippp", N(0), N(1), P(2), P(3), P(4))                                             \
@@ -54,6 +54,12 @@ static PyObject *call(void (*kernel)(Argument *), const char *kinds, PyObject *c
     X(transfer, "pippi", P(0), N(1), P(2), P(3), N(4))                                         \
     X(relax, "piippp", P(0), N(1), N(2), P(3), P(4), P(5))                                     \
     X(cycle, "ppp", P(0), P(1), P(2))                                                          \
+    X(first_sweep, "ppppp", P(0), P(1), P(2), P(3), P(4))                                      \
+    X(relax_single, "pipppp", P(0), N(1), P(2), P(3), P(4), P(5))                              \
+    X(restrict_single, "pipp", P(0), N(1), P(2), P(3))                                         \
+    X(interpolate_single, "pipp", P(0), N(1), P(2), P(3))                                      \
+    X(lagrange, "ipipp", N(0), P(1), N(2), P(3), P(4))                                         \
+    X(transposed, "ppipp", P(0), P(1), N(2), P(3), P(4))                                       \
     MOTION_KERNELS(X) SPLINE_KERNELS(X)
 
 #define WRAPPER(name, kinds, ...)                                                              \
@@ -64,8 +70,18 @@ static PyObject *call(void (*kernel)(Argument *), const char *kinds, PyObject *c
     }
 #define ENTRY(name, ...) {#name, (PyCFunction)(void (*)(void))wrap_##name, METH_FASTCALL, NULL},
 
+static PyObject *address(PyObject *self, PyObject *object)
+{
+    Py_buffer view;
+    if (PyObject_GetBuffer(object, &view, PyBUF_SIMPLE))
+        return NULL;
+    PyObject *found = PyLong_FromVoidPtr(view.buf);
+    PyBuffer_Release(&view);
+    return found;
+}
+
 KERNELS(WRAPPER)
-static PyMethodDef methods[] = {KERNELS(ENTRY){0}};
+static PyMethodDef methods[] = {KERNELS(ENTRY){"address", address, METH_O, NULL}, {0}};
 static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__native(void) { return PyModuleDef_Init(&module); }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from ctypes import c_double, c_int64, c_void_p
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,29 +21,27 @@ except ImportError as error:
 MAX_REACH, PIECE, TILE = 12, 256, 16384
 
 
-def _address(value: Any) -> int | None:
-    if isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous:
-            raise ValueError("the kernels need contiguous arrays")
-        return value.ctypes.data
-    return ctypes.addressof(value) if isinstance(value, ctypes.Structure) else value
-
-
 class Structure(ctypes.Structure):
-    """Takes arrays and structures for its pointers, and keeps them alive."""
+    """Takes contiguous arrays and structures for its pointers, and keeps them alive."""
 
     def __init__(self, **members: Any) -> None:
-        super().__init__()
         self.kept: dict[str, Any] = {}
         self.set(**members)
 
     def set(self, **members: Any) -> None:
-        kinds = {field[0]: field[1] for field in self._fields_}
+        self.kept.update(members)
+        kinds = _kinds(type(self))
         for name, value in members.items():
-            self.kept[name] = value
-            if issubclass(kinds[name], ctypes.Array):
-                value = kinds[name](*value)
-            setattr(self, name, _address(value) if kinds[name] is c_void_p else value)
+            if (kind := kinds[name]) is c_void_p:
+                value = value if value is None or type(value) is int else _native.address(value)
+            elif issubclass(kind, ctypes.Array):
+                value = kind(*value)
+            setattr(self, name, value)
+
+
+@cache
+def _kinds(structure: Any) -> dict[str, Any]:
+    return dict(structure._fields_)
 
 
 def _members(kind: Any, names: str) -> list[tuple[str, Any]]:

@@ -28,10 +28,11 @@
 #define UNROLLED _Pragma("GCC unroll 12")
 
 /* For m >= STRIP, with no scalar remainder: the last strip overlaps the one before. */
-#define EACH_IN_STRIPS(k, m, ...)                                                              \
-    for (int64_t start_ = 0; start_ < (m); start_ += STRIP) {                                  \
-        int64_t first_ = least(start_, (m)-STRIP);                                             \
-        EACH(lane_, STRIP) {                                                                   \
+#define EACH_IN_STRIPS(k, m, ...) EACH_IN_STRIPS_OF(STRIP, k, m, __VA_ARGS__)
+#define EACH_IN_STRIPS_OF(width, k, m, ...)                                                    \
+    for (int64_t start_ = 0; start_ < (m); start_ += width) {                                  \
+        int64_t first_ = least(start_, (m)-width);                                             \
+        EACH(lane_, width) {                                                                   \
             int64_t k = first_ + lane_;                                                        \
             __VA_ARGS__                                                                        \
         }                                                                                      \
@@ -68,18 +69,25 @@ INLINE int64_t points(const Block *b) { return b->axis[0].n * b->axis[1].n * b->
                 for (p.k = 0; p.m = least(PIECE, n2_ - p.k), p.at = (p.i * n1_ + p.j) * n2_ + p.k, \
                     p.k < n2_; p.k += PIECE)
 
-/* The piece moved by d along axis a, 0 or 1. */
-INLINE const double *neighbour(const Block *b, const double *x, int64_t f, Piece p, int a, int d)
+INLINE int is_ghost(const Axis *ax, int64_t index) { return ax->source[index + ax->reach] >= ax->n; }
+
+/* Where the piece lies when moved by d along axis a, 0 or 1: in the block, or among the ghosts. */
+INLINE int64_t neighbour_offset(const Block *b, int64_t f, Piece p, int a, int d)
 {
     const Axis *ax = &b->axis[a];
     int64_t n0 = b->axis[0].n, n1 = b->axis[1].n, n2 = b->axis[2].n;
     int64_t s = ax->source[(a ? p.j : p.i) + ax->reach + d];
     if (s >= ax->n) {
-        x = ax->ghost;
         s -= ax->n;
         *(a ? &n1 : &n0) = ax->planes;
     }
-    return x + ((f * n0 + (a ? p.i : s)) * n1 + (a ? s : p.j)) * n2 + p.k;
+    return ((f * n0 + (a ? p.i : s)) * n1 + (a ? s : p.j)) * n2 + p.k;
+}
+
+INLINE const double *neighbour(const Block *b, const double *x, int64_t f, Piece p, int a, int d)
+{
+    const Axis *ax = &b->axis[a];
+    return (is_ghost(ax, (a ? p.j : p.i) + d) ? ax->ghost : x) + neighbour_offset(b, f, p, a, d);
 }
 
 /* The value at index k of the piece's row, where k may lie beyond the block. */

@@ -10,7 +10,7 @@ KERNEL void dots(int64_t components, int64_t n, const double *x, const double *y
 }
 
 /* out = a[c] x + b[c] y. Any of them may be one array. */
-KERNEL void update(int64_t components, int64_t n, double *out, const double *a, const double *x,
+WIDE_KERNEL void update(int64_t components, int64_t n, double *out, const double *a, const double *x,
                    const double *b, const double *y)
 {
     for (int64_t c = 0; c < components; c++, out += n, x += n, y += n) {

@@ -15,6 +15,10 @@ from parsob.minimise.iterate import Iterate
 from parsob.minimise.multigrid import Multigrid, shell
 
 FLOOR = 0.05  # of the weight, relative to s
+# In a well, zero-point energy makes up for V < mu. This share of the deficit stays in the weight,
+# so that modes which move atoms between wells, or along a cigar, look as soft as they are.
+_DIP = 0.9
+_SETTLED = 0.1  # with a larger residual, mu may be far above the ground state's
 _KRYLOV_VECTORS = 5  # the room that the solve for the paper's M takes
 
 
@@ -63,13 +67,16 @@ class AdaptedMetric(Metric):
         if frozen:
             floor = np.minimum(floor, np.maximum(state.measure.kinetic, state.energy.box_energy))
         weight = self.multigrid.weight
+        model = state.energy.model
+        settled = model.is_convex and model.has_positive_minimum and state.residual < _SETTLED
+        dip = np.array([_DIP * (settled and not frozen)])
         native.sobolev_weight(
-            state.energy.described, state.mu, floor, state.u.array_r, bias, weight.array
+            state.energy.described, state.mu, floor, state.u.array_r, bias, dip, weight.array
         )
         if (spin := state.energy.spin) is not None:
             for field, above in zip(state.grid.view(weight), spin.level_spacings(), strict=True):
                 field += state.energy.mass[0] * above
-        self.multigrid.spread_weight()
+        self.multigrid.spread_weight(floor * state.energy.mass if dip[0] else None)
         super().refresh()
 
 

@@ -49,6 +49,7 @@ class SpinFrame(Owner):
                 _FLOOR * state.measure.scale,
                 state.u.array_r,
                 np.array([bias]),
+                np.zeros(1),
                 self._work.array,
             )
             weights.append(state.grid.read(self._work)[0].copy())
