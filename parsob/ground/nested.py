@@ -102,7 +102,7 @@ class Ascent:
     def _stages(self, ladder: list[Axes]) -> Iterator[tuple[Axes, Goal]]:
         for axes, finer in zip(ladder, ladder[1:], strict=False):
             if any(self._even) and unknowns(folded(finer, finer, self._even)) <= _SMALL[len(axes)]:
-                continue
+                continue  # the next rung, folded, is small enough to start on
             goal = _CLOSE if axes == ladder[-2] and self.run.model.long_range else COARSE
             yield self._narrowed(axes, goal.tolerance), goal
         # With room to spare, so that the whole grid's residual is likely to pass as it is.

@@ -100,6 +100,7 @@ def noisy(x, y):
 )
 def test_a_solve_ends_where_it_would_without_mirrors(monkeypatch, potential, g, keys, folds):
     seen, folded = [], nested.folded
+    monkeypatch.setitem(nested._SMALL, 2, 2000)  # so that both climb from a coarser grid
     monkeypatch.setattr(nested, "folded", lambda *args: seen.append(args[2]) or folded(*args))
     state = solve(potential, [128, 91], 6.0, g, **keys)
     assert {sum(axes) for axes in seen} == {folds}

@@ -59,9 +59,8 @@ def test_the_coarse_solve_is_symmetric_and_positive():
     rng = np.random.default_rng(0)
     with Bench(case(*LATTICE, rotation=0.7)) as bench:
         x, y = np.ix_(*(axis.coordinates(np.arange(axis.size)) for axis in bench.grid.axes))
-        u = (
-            (x + 1j * y - 1) * np.exp(-(x * x + y * y) / 8) / np.hypot(0.5, np.hypot(x - 1, y))
-        )  # no minimum, so it needs a shift
+        core = (x + 1j * y - 1) / np.hypot(0.5, np.hypot(x - 1, y))
+        u = core * np.exp(-(x * x + y * y) / 16)  # no minimum, so it needs a shift
         bench.vector([u.real, u.imag]).copy(bench.state.u)
         bench.state.settle()
         soft = SoftModes(bench.state, flows=True)
