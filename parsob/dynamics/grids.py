@@ -192,7 +192,7 @@ def _widened(axis: Axis, below: int, above: int) -> Axis:
 def _beside(axis: Axis, cells: int, is_trap: bool) -> Axis:
     """An end that is not meant to be there reflects with the other sign, so that it shows."""
     if axis.boundary == "periodic":
-        return Axis("periodic", cells, axis.origin + axis.spacing / 2, axis.width, cells)
+        return Axis("periodic", cells, axis.origin + axis.width / (2 * cells), axis.width, cells)
     if is_trap:
         return axis.divided(cells if cells < axis.cells else smooth_size(1.1 * cells))
     low = axis.ends[0]

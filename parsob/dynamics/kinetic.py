@@ -1,4 +1,4 @@
-"""The exact flows of the kinetic energy and of a rotation, on the field that a transform holds."""
+"""The exact flows of the kinetic energy and of a rotation, on a space's `work`."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parsob.dynamics.space import Space
-from parsob.grid.band import Band, distinct_modes, is_in_slabs
+from parsob.grid.band import Band, is_in_slabs
 from parsob.grid.fourier import angles
-from parsob.grid.lines import period
 from parsob.grid.owner import Owner
 from parsob.kernels import native
 from parsob.solution import Block
@@ -31,28 +30,29 @@ class _Tables(NamedTuple):
 
 class Kinetic(Owner):
     def __init__(self, space: Space) -> None:
-        self._space, self._transform = space, space.transform
+        self._space = space
         self._tables: dict[Any, _Tables] = {}
         self._shears: dict[int, tuple[np.ndarray, ...]] = {}
-        self._energies, self._in_slabs = space.energies, is_in_slabs(space.grid)
+        self._in_slabs = is_in_slabs(space.grid)
         self._band: Band | None = None
         if self._in_slabs:
             self._energies = [
-                space.half_square(angles(axis, np.arange(period(axis)))) / axis.spacing**2
-                for axis in space.axes
+                space.half_square(angles(e.axis, np.arange(e.period))) / e.axis.spacing**2
+                for e in space.extensions
             ]
             self._distinct = (
-                math.prod(np.ix_(*(1.0 * distinct_modes(a) for a in space.axes[1:]))) > 0
+                math.prod(np.ix_(*(1.0 * e.distinct_modes() for e in space.extensions[1:]))) > 0
             )
+        else:
+            self._energies = space.energies
 
     def drift(self, rate: complex, cap: float, shares: np.ndarray | None) -> None:
         """Multiplies by exp(rate k²/2m), with each axis's k² times its share, and capped."""
-        transform, masses = self._transform, self._space.masses
+        space = self._space
         if not self._in_slabs:
-            transform.forward()
-        for wave, mass in zip(
-            transform.values if self._in_slabs else transform.spectrum, masses, strict=True
-        ):
+            space.transform.forward()
+        waves = space.work if self._in_slabs else space.transform.spectrum
+        for wave, mass in zip(waves, space.masses, strict=True):
             capped, outer, inner = self._tables_for(rate / mass, cap, shares)
             change = partial(_multiply, capped, outer, inner)
             if self._band:
@@ -60,7 +60,7 @@ class Kinetic(Owner):
             elif wave.size:
                 change(0, wave, wave)
         if not self._in_slabs:
-            transform.backward()
+            space.transform.backward()
 
     def _tables_for(self, rate: complex, cap: float, shares: np.ndarray | None) -> _Tables:
         if shares is not None:
@@ -76,11 +76,12 @@ class Kinetic(Owner):
     def _make(self, rate: complex, cap: float, energies: list[np.ndarray], ahead: float) -> _Tables:
         energies = [np.zeros(1)] * (len(energies) == 1) + energies
         phases = [np.exp(rate * np.minimum(e, cap)) for e in energies]
-        high, less, gain = np.exp(rate * cap), 0j, self._transform.gain
+        high, less, gain = np.exp(rate * cap), 0j, 1
         if self._in_slabs:
             lines = self._band_for(sum(np.ix_(*energies[1:])), cap, ahead).modes
-            less, gain = high, 1
+            less = high
         else:
+            gain = self._space.transform.gain
             lines = np.ix_([0], *(np.arange(e.size) for e in energies[1:]))[1:]
         energy, phase = (
             combine(each[k] for each, k in zip(parts[1:], lines, strict=True))
@@ -98,7 +99,8 @@ class Kinetic(Owner):
         if band and band.wanted[needed].all() and band.wanted.sum() <= _WASTE * needed.sum():
             return band
         self._drop_band()
-        self._band = Band(self._space.grid, self._distinct & (energies <= ahead * cap))
+        wanted = self._distinct & (energies <= ahead * cap)
+        self._band = Band(self._space.grid, self._space.extensions, wanted)
         return self._band
 
     def _drop_band(self) -> None:
@@ -114,7 +116,7 @@ class Kinetic(Owner):
         """exp(i angle L_z), as three shears."""
         outer = math.tan(angle / 2)
         for a, slope in ((1, outer), (0, -math.sin(angle)), (1, outer)):
-            self._transform.along(a, partial(self._shear, a, slope))
+            self._space.transform.along(a, partial(self._shear, a, slope))
 
     def _shear(self, a: int, slope: float, u: np.ndarray, block: Block) -> None:
         """Moves each line along axis `a` in proportion to its other coordinate."""

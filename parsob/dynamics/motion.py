@@ -46,6 +46,7 @@ class Course:
     mu: list[float]
     free: list[bool]  # the axes along which the frame follows the cloud
     spreads: bool
+    planes: list[float | None] = field(default_factory=list)  # mirrors that have held so far
     particles: list[float] = field(default_factory=list)  # these two are as at t = 0
     peak: float = 0.0
     time: float = 0.0
@@ -125,7 +126,7 @@ class Motion(Owner):
             accuracy = self._step_accuracy
             capped = CAPPED * accuracy * min(self.effort.grid / self.effort.steps, 1)
             cap = max(self.seen.energy_holding(capped), raised, self._unstable_energy())
-            pace = Pace(self.twins.main.stepper.schemes[0], self.frame, cap)
+            pace = Pace(self.twins.main.stepper.schemes[0], self.frame, cap, self._planes())
             pacer = Pacer(
                 self.spec, self._timetable, self.twins, course.time, pace, self.seen, self._poll
             )
@@ -182,6 +183,16 @@ class Motion(Owner):
             if seen.tails.max() > _OUTRUN:
                 given = self.case.grid.points is not None
                 raise verdicts.collapse(self.case, course.time, squeezing, given)
+
+    def _planes(self) -> tuple[float | None, ...]:
+        """A grid or a force that once breaks a symmetry has ended it."""
+        course = self.course
+        for track in self.twins.tracks:
+            if not isinstance(track.stepper, Split):
+                course.planes = []
+            elif any(plane is not None for plane in course.planes):
+                course.planes = track.stepper.even_forces(course.planes, course.time, self.frame)
+        return tuple(course.planes)
 
     def _unstable_energy(self) -> float:
         """Below this k²/2 the mean field can make a wave grow, from however faint a seed."""

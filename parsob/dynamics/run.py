@@ -18,7 +18,7 @@ from parsob.dynamics.grids import GridChoice, Regridder
 from parsob.dynamics.keeping import WITNESS, Rows
 from parsob.dynamics.motion import Course, Motion
 from parsob.dynamics.observe import Row
-from parsob.dynamics.setting_out import first_space, first_twins, walls_that_hold
+from parsob.dynamics.setting_out import first_planes, first_space, first_twins, walls_that_hold
 from parsob.dynamics.start import SolvedStart, Start, Stopped
 from parsob.dynamics.steering import free_axes
 from parsob.dynamics.stepper import Equation
@@ -149,6 +149,7 @@ class Evolution:
         least = min(accuracy, spec.accuracy * effort.steps)
         twins = first_twins(start, equation, regridder, axes, seen, least)
         self._motion = motion = self._make(twins, course, Frame.still(len(axes)), choice)
+        course.planes = first_planes(start, equation, twins.main)
         self._rows = Rows(spec.rows)
         self._record(motion, [motion.begin()], bool(spec.frames))
         return motion

@@ -11,11 +11,12 @@ import numpy as np
 
 from parsob.dynamics.frame import Frame
 from parsob.dynamics.grids import Regridder, refined
+from parsob.dynamics.mirrors import even_planes, may_fold
 from parsob.dynamics.space import Space, carried
 from parsob.dynamics.start import SolvedStart, Start
 from parsob.dynamics.stepper import Equation
 from parsob.dynamics.survey import Survey, survey
-from parsob.dynamics.twins import Twins, is_split
+from parsob.dynamics.twins import Track, Twins, is_split
 from parsob.errors import InputError
 from parsob.grid.axis import Axes
 from parsob.model.model import Model
@@ -23,6 +24,8 @@ from parsob.model.sampling import sample
 
 _MOST_GRIDS = 16
 _ALIASED = 0.2  # between a formula's values, and those interpolated from half a cell away
+_ROUNDING = 1e-14
+_UNSOLVED = 10.0  # times its residual: the odd part that a solve may leave in an even state
 _TOUCHING = 1e-3  # a start with this amplitude at an end may be resting against it
 
 
@@ -124,3 +127,21 @@ def first_twins(
         twins.destroy()
         raise
     return twins
+
+
+def first_planes(start: Start, equation: Equation, track: Track) -> list[float | None]:
+    """The middles of the box about which the start is even. A user's faintest seed counts."""
+    space, spec = track.space, start.case.evolve
+    if not may_fold(equation, space) or spec is None or spec.mode:
+        return []
+    planes: list[float | None] = [None, *(sum(axis.ends) / 2 for axis in start.axes[1:])]
+    parts, noise = [track.u], [_ROUNDING]
+    if isinstance(start, SolvedStart):
+        parts.append(space.empty())
+        parts[1][...] = 1
+        start.imprint(space, parts[1])
+        noise.insert(0, _UNSOLVED * start.summary["residual"] + _ROUNDING)
+    for values, share in zip(parts, noise, strict=True):
+        peak = math.sqrt(space.grid.max(np.array([space.marginals(values)[1]]))[0])
+        planes = even_planes(space, planes, values, share * peak)
+    return planes

@@ -14,6 +14,7 @@ from petsc4py import PETSc
 from parsob.dynamics.frame import Frame
 from parsob.grid.axis import Axes, axes_of, unknowns
 from parsob.grid.cache import GridCache
+from parsob.grid.extension import Extension
 from parsob.grid.fourier import Transform
 from parsob.grid.grid import Grid
 from parsob.grid.owner import Owner
@@ -37,17 +38,30 @@ _UNEVEN = 2.0  # slabs this much larger than the best pencils are still quicker:
 
 
 class Space(Owner):
-    def __init__(self, comm: MPI.Comm, axes: Axes, masses: Sequence[float], order: int) -> None:
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        axes: Axes,
+        masses: Sequence[float],
+        order: int,
+        layout: tuple[int, ...] = (),
+    ) -> None:
         """`masses` has one for each wave function."""
         self.comm, self.axes, self.masses, self.order = comm, axes, np.array(masses), order
         self.grids = self.keep(GridCache(comm, 2 * len(masses)))
-        self.grid = self.keep(Grid(comm, axes, 2 * len(masses), _layout(axes, comm.size)))
+        self.grid = self.keep(Grid(comm, axes, 2 * len(masses), layout or _layout(axes, comm.size)))
+        self.extensions = [Extension(axis) for axis in axes]
         self.coordinates = self.grid.coordinates()
         self._shape = shape3(self.grid.shape)
 
     @cached_property
     def transform(self) -> Transform:
         return self.keep(Transform(self.grid, len(self.masses)))
+
+    @cached_property
+    def work(self) -> np.ndarray:
+        """The field while it is stepped."""
+        return self.transform.values
 
     @cached_property
     def vector(self) -> PETSc.Vec:

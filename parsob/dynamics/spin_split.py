@@ -74,7 +74,7 @@ class SpinSplit(Split):
             self._diagonalised = first if first is second else None, *np.linalg.eigh(mean)
         _, energies, states = self._diagonalised
         turn = states * np.exp(-1j * duration * energies) @ states.conj().T
-        u = self.space.transform.values
+        u = self.space.work
         for _, local in self.space.grid.slabs():
             part = u[(..., *local)]
             part[...] = (turn @ part.reshape(len(u), -1)).reshape(part.shape)

@@ -12,6 +12,7 @@ from parsob.case.protocol import Instant
 from parsob.dynamics.forces import stiffness
 from parsob.dynamics.frame import Frame
 from parsob.dynamics.kinetic import Kinetic
+from parsob.dynamics.mirrors import FoldedSpace, Planes, even_planes
 from parsob.dynamics.schemes import FOURTH, LOSSY, MIDDLING, SECOND, SHORT, SIXTH
 from parsob.dynamics.space import Space
 from parsob.dynamics.stepper import Energies, Equation, Pace, Stepper
@@ -25,6 +26,8 @@ from parsob.runtime.collective import together
 GAUSS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
 _MOST_TURN = 0.5  # radians of the frame's rotation in a step: shears then keep the cloud in its box
 _MOST_GAIN = 6.0  # damping × energy × step, since some substeps run backwards and amplify
+# Of the highest kinetic energy: an odd part of V that is rounding; fitting a frame leaves more.
+_NOISE = {True: 1e-14, False: 1e-10}
 
 
 class Split(Stepper):
@@ -48,9 +51,34 @@ class Split(Stepper):
         self._local: LocalTerms | None = None
         self._far: FarField | None = None
         self._kinetic = self.keep(Kinetic(space))
+        self._folded: tuple[FoldedSpace, Split] | None = None
+        self._checked: tuple[Frame | None, list] = (None, [])
+
+    def even_forces(self, planes: Planes, t: float, frame: Frame) -> list:
+        """Those of `planes` about which the forces are even, for as long as the frame is kept."""
+        if self._checked[0] is not frame or self._checked[1] != planes:
+            self._prepare(self.equation.instant(t, t, self.equation.duration), frame.at(t))
+            forces, found = self.forces, [None if self.forces.has_jumps else p for p in planes]
+            noise = _NOISE[frame.is_still] * float(self.space.highest.max())
+            for values in (forces.potential, forces.absorber):
+                found = found if values is None else even_planes(self.space, found, values, noise)
+            self._checked = frame, found
+        return self._checked[1]
 
     def _advance(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
-        values, scheme, h = self.space.transform.values, pace.scheme, (end - begin) / steps
+        if all(plane is None for plane in pace.planes):
+            return self._step(u, begin, end, steps, pace)
+        if self._folded is None or self._folded[0].planes != pace.planes:
+            for part in reversed(self._folded or ()):
+                part.destroy()
+            half = self.keep(FoldedSpace(self.space, pace.planes))
+            self._folded = half, self.keep(Split(self.equation, half, strict=self.strict))
+        half, stepper = self._folded
+        stepper._step(half.half_of(u), begin, end, steps, pace)
+        half.complete(u)
+
+    def _step(self, u: np.ndarray, begin: float, end: float, steps: int, pace: Pace) -> None:
+        values, scheme, h = self.space.work, pace.scheme, (end - begin) / steps
         kicks, times, instant = scheme.kicks, scheme.times, self.equation.instant
         values[...] = u
         if self.equation.protocol.trap_varies:

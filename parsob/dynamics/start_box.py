@@ -15,6 +15,7 @@ from parsob.mesh import AXIS_NAMES, Mesh
 _SCALES = 2.0 ** np.arange(-10, 15)  # half-widths of the boxes in which a formula is sampled
 _SAMPLES = {1: 4096, 2: 192, 3: 40}
 _FIRST_POINTS = {1: 128, 2: 48, 3: 24}
+_LEANING = 0.1  # of its width
 _FAINT = 1e-7  # of the largest amplitude
 
 
@@ -63,4 +64,7 @@ def _box_of(functions: Sequence[Function], case: Case) -> np.ndarray:
             f"evolve.start: it does not fall off along {' and '.join(wide)}, so no box can be "
             "chosen for it; give grid.half_width"
         )
+    # The samples lean to one side. A box that is all but even is made so, for its mirror's sake.
+    even = abs(box.sum(axis=1)) < _LEANING * np.ptp(box, axis=1)
+    box[even] = np.outer(abs(box[even]).max(axis=1), [-1, 1])
     return center[:, None] + box + 0.06 * np.diff(box) * [-1, 1]

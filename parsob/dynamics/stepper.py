@@ -51,6 +51,7 @@ class Pace(NamedTuple):
     scheme: Scheme
     frame: Frame
     cap: float  # waves with a larger k²/2, of which there are next to none, turn as if they had it
+    planes: tuple[float | None, ...] = ()  # about which the field is even; see mirrors.py
 
     @property
     def of_witness(self) -> Pace:

@@ -35,7 +35,8 @@ void point_energies(const Points *p, const double *u, double *sums);
 void turn(int64_t n, const double *angle, const double *factor, double *u);
 void drift(const double *cap, int64_t rows, const double *outer, int64_t n, const double *inner,
            const double *u, double *out);
-void unfold_lines(const int64_t *shape, int64_t outer, const double *u, double *line);
+void unfold_lines(const int64_t *shape, const int64_t *source, const double *sign, int64_t outer,
+                  const double *u, double *line);
 void fold_lines(const int64_t *shape, int64_t outer, const double *rest, double *line, double *u);
 void pack_lines(const int64_t *shape, int64_t at, int64_t count, const int64_t *places,
                 const double *weights, const double *planes, double *lines);
@@ -63,7 +64,7 @@ void runge_kutta_stage(int64_t n, const double *weights, const double *decay, co
     X(point_energies, "ppp", P(0), P(1), P(2))                                                 \
     X(turn, "ippp", N(0), P(1), P(2), P(3))                                                    \
     X(drift, "pipippp", P(0), N(1), P(2), N(3), P(4), P(5), P(6))                              \
-    X(unfold_lines, "pipp", P(0), N(1), P(2), P(3))                                            \
+    X(unfold_lines, "pppipp", P(0), P(1), P(2), N(3), P(4), P(5))                              \
     X(fold_lines, "pippp", P(0), N(1), P(2), P(3), P(4))                                       \
     X(pack_lines, "piipppp", P(0), N(1), N(2), P(3), P(4), P(5), P(6))                         \
     X(unpack_lines, "piippp", P(0), N(1), N(2), P(3), P(4), P(5))                              \

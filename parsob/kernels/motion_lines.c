@@ -6,7 +6,10 @@ typedef struct {
     double re, im;
 } Complex;
 
-enum { PERIODIC, WALL, NATURAL };
+typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+
+/* The entries of a line's shape. Places that add up to SUM mirror each other with SIGN, if not 0. */
+enum { POINTS, PERIOD, SUM, SIGN, INNER, FIRST, LAST };
 
 /* shape is a line's points, their stride in u, and the tile's width. Spare columns become 0. */
 KERNEL void gather_lines(const int64_t *shape, int64_t count, const int64_t *starts,
@@ -39,56 +42,44 @@ INLINE void copy(double *restrict to, const double *from, double sign, int64_t m
 }
 
 /* From u[outer][point][inner] to line[outer][whole period][the first and the last few of inner].
- * shape holds the axis's cells, its ends, inner, and those two counts. Between two ends a line is
- * followed by its mirror image. */
-KERNEL void unfold_lines(const int64_t *shape, int64_t outer, const double *u,
-                         double *restrict line)
+ * Each place of the period is a `source` times a `sign`; see extension.py. */
+KERNEL void unfold_lines(const int64_t *shape, const int64_t *source, const double *sign,
+                         int64_t outer, const double *u, double *restrict line)
 {
-    int64_t cells = shape[0], ends = shape[1], wall = ends == WALL, n = cells - wall;
-    int64_t inner = 2 * shape[2], first = 2 * shape[3], last = 2 * shape[4], width = first + last;
-    int64_t period = ends == PERIODIC ? cells : 2 * cells;
-    double sign = wall ? -1 : 1;
-    for (int64_t i = 0; i < outer; i++, u += n * inner, line += period * width) {
-        double *own = line + wall * width, *mirror = line + (period - 1) * width;
-        if (width == inner)
-            copy(own, u, 1, n * inner);
+    int64_t n = shape[POINTS], period = shape[PERIOD], inner = 2 * shape[INNER];
+    int64_t first = 2 * shape[FIRST], last = 2 * shape[LAST], width = first + last;
+    for (int64_t i = 0; i < outer; i++, u += n * inner, line += period * width)
+        if (!shape[SIGN] && width == inner)
+            copy(line, u, 1, n * inner);
+        else if (inner == 2)
+            for (int64_t j = 0; j < period; j++)
+                ((Pair *)line)[j] = sign[j] * ((const Pair *)u)[source[j]];
         else
-            for (int64_t j = 0; j < n; j++) {
-                copy(own + j * width, u + j * inner, 1, first);
-                copy(own + j * width + first, u + (j + 1) * inner - last, 1, last);
+            for (int64_t j = 0; j < period; j++) {
+                const double *row = u + source[j] * inner;
+                copy(line + j * width, row, sign[j], first);
+                copy(line + j * width + first, row + inner - last, sign[j], last);
             }
-        if (ends != PERIODIC && width == 2)
-            EACH(j, n) {
-                mirror[-2 * j] = sign * own[2 * j];
-                mirror[1 - 2 * j] = sign * own[2 * j + 1];
-            }
-        else if (ends != PERIODIC)
-            for (int64_t j = 0; j < n; j++)
-                copy(mirror - j * width, own + j * width, sign, width);
-        if (wall)
-            EACH(k, width) line[k] = line[cells * width + k] = 0;
-    }
 }
 
-/* The adjoint of that, which spoils `line`. With `rest`, for whole rows, it adds rest times u. */
+/* Back, with each place's mirror image added; it spoils `line`. With `rest`, for whole rows, it
+ * adds rest times u. */
 WIDE_KERNEL void fold_lines(const int64_t *shape, int64_t outer, const double *rest, double *line,
-                       double *restrict u)
+                            double *restrict u)
 {
-    int64_t cells = shape[0], ends = shape[1], wall = ends == WALL, n = cells - wall;
-    int64_t inner = 2 * shape[2], first = 2 * shape[3], last = 2 * shape[4], width = first + last;
-    int64_t period = ends == PERIODIC ? cells : 2 * cells;
-    double sign = wall ? -1 : 1, c = rest ? rest[0] : 0, s = rest ? rest[1] : 0;
+    int64_t n = shape[POINTS], period = shape[PERIOD], inner = 2 * shape[INNER];
+    int64_t first = 2 * shape[FIRST], last = 2 * shape[LAST], width = first + last;
+    int64_t wall = shape[SIGN] < 0, image = shape[SUM] - wall;
+    double sign = shape[SIGN], c = rest ? rest[0] : 0, s = rest ? rest[1] : 0;
     for (int64_t i = 0; i < outer; i++, u += n * inner, line += period * width) {
         double *own = line + wall * width;
-        const double *mirror = line + (period - 1) * width;
-        if (ends != PERIODIC && width == 2)
-            EACH(j, n) {
-                own[2 * j] += sign * mirror[-2 * j];
-                own[2 * j + 1] += sign * mirror[1 - 2 * j];
-            }
-        else if (ends != PERIODIC)
-            for (int64_t j = 0; j < n; j++)
-                EACH(k, width) own[j * width + k] += sign * mirror[k - j * width];
+        for (int64_t j = 0; sign && j < n; j++) {
+            const double *mirror = line + (image - j < period ? image - j : 0) * width;
+            if (width == 2)
+                ((Pair *)own)[j] += sign * *(const Pair *)mirror;
+            else
+                EACH(k, width) own[j * width + k] += sign * mirror[k];
+        }
         if (rest)
             EACH(k, n * inner / 2) {
                 double re = u[2 * k], im = u[2 * k + 1];

@@ -20,7 +20,7 @@ PYGPE_STEPS = 2000  # of second order, which leave about 1e-5 of the rms size
 def quench(points: list[int] = POINTS, **evolve: Any) -> Case:
     after = {"potential": "(1.44 * (x - 0.5)^2 + y^2 + 4 * z^2) / 2"}
     return {
-        "grid": {"points": points, "half_width": HALF_WIDTH},
+        "grid": {"points": points, "half_width": HALF_WIDTH, "boundary": "periodic"},
         "trap": {"potential": "(x^2 + y^2 + 4 * z^2) / 2"},
         "gas": {"particles": 1.0, "g": G},
         "evolve": {"duration": DURATION, "trap": after, **evolve},
@@ -37,7 +37,12 @@ def motion(bench: Bench) -> None:
 
     theirs = min((baseline() for _ in range(bench.repeats)), key=lambda run: run["seconds"])
     rows = [("`split_step.py`, no rows", 60, theirs["seconds"], 1.0, _off(theirs))]
-    for name, keys in (("parsob, the last row alone", {"every": DURATION}), ("parsob, 201 rows", {})):
+    for name, keys in (
+        ("parsob, the last row alone", {"every": DURATION}),
+        ("parsob, 11 rows", {"every": DURATION / 10}),
+        ("parsob, 201 rows", {}),
+        ("parsob, the last row, no mirrors", {"every": DURATION, "imprint": "1 + 1e-9 * (y + z)"}),
+    ):
         runs = (bench.parsob(quench(**keys), repeats=1) for _ in range(bench.repeats))
         ours = min((run["evolution"] for run in runs), key=lambda run: run["seconds"])
         seconds = ours["seconds"]

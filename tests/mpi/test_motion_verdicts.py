@@ -67,6 +67,17 @@ def test_an_unstable_motion_says_so():
 
 
 @pytest.mark.one_rank
+def test_a_drive_pumps_a_wave_from_a_seed_far_below_the_accuracy():
+    """Faraday's waves: k = 3 has the frequency 5.408, and grows as Mathieu's equation says."""
+    ring = {"points": [32], "half_width": np.pi, "boundary": "periodic"}
+    evolve = {"duration": 24, "every": 24, "start": "1 + 1e-8 * cos(3 * x)"}
+    evolve["gas"] = {"g": "1 + sin(10.817 * t)"}
+    state = parsob.solve({"gas": {"particles": 2 * np.pi, "g": 1}, "grid": ring, "evolve": evolve})
+    u = state.last()[1]
+    assert np.log(np.ptp(abs(u)) / 2e-8) == pytest.approx(24 * 4.5 / 5.408 / 2, abs=1.5)
+
+
+@pytest.mark.one_rank
 @pytest.mark.parametrize(
     ("evolve", "named"),
     [
