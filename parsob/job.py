@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -136,6 +137,8 @@ class Job:
         case, comm = self.case, self.comm
         if case.modes:
             bogoliubov.prepare(case)
+        if case.model.long_range:
+            import_module("parsob.grid.lines")  # or a missing pyFFTW would show only in the solve
         start = None if checkpoint else start or self._start(files)
         solution = ground.find_ground_state(case, comm, monitor, start=start, checkpoint=checkpoint)
         if not (case.modes and solution.summary["status"] == "converged"):

@@ -1,6 +1,6 @@
 """Kill real runs at random moments, and check that no kill costs a checkpoint or the answer.
 
-    .venv/bin/python scripts/kill_trial.py [--kills 100] [--seed 0]
+    .venv/bin/python scripts/kill_trial.py [--kills 100] [--seed 0] [--motion]
 
 Each run resumes from what the last one left, on 1, 2 or 3 ranks, and writes a checkpoint at every
 step. SIGKILL goes to one rank, or to all of them and their launcher. Linux only.
@@ -20,6 +20,9 @@ import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 import parsob
 from parsob.runtime.launcher import PERMISSIONS, find_mpiexec
@@ -30,6 +33,29 @@ trap = { frequencies = [1, 1.2, 1.5] }
 gas = { particles = 500, g = 1 }
 solver = { start = "random", checkpoint_every = 0 }
 """
+MOTION = """
+grid = { dimension = 2 }
+trap = { frequencies = [1, 1.3] }
+gas = { particles = 1, g = 100 }
+solver = { checkpoint_every = 0 }
+evolve = { duration = 3, every = 0.1, frames = 0.25, imprint = "exp(i * x)", gas = { g = 150 } }
+"""
+LITTER = (".partial", ".frames")  # the frames wait in a folder until the motion ends
+
+
+def figure(summary: dict[str, Any]) -> float:
+    """That on which all runs must agree."""
+    moved = summary.get("evolution")
+    return moved["rms"][0] if moved else summary["chemical_potential"]
+
+
+def progress(state: parsob.State) -> int:
+    """What no later checkpoint may have less of. It also sees that a motion has each row once."""
+    if "evolution" not in state.summary:
+        return len(state.history)
+    times = state.rows["time"]
+    require(np.allclose(times, 0.1 * np.arange(len(times))), f"the rows are at {times}")
+    return len(state.history) + len(times)
 
 
 def start(folder: Path, ranks: int) -> subprocess.Popen[str]:
@@ -54,7 +80,7 @@ def start(folder: Path, ranks: int) -> subprocess.Popen[str]:
     said = []
     for line in process.stderr or ():
         said.append(line)
-        if "E/N" in line or "is finished" in line or "the result is in" in line:
+        if any(sign in line for sign in ("E/N", "t = ", "is finished", "the result is in")):
             return process
     sys.exit(f"a run did not start:\n{''.join(said)}")
 
@@ -75,12 +101,12 @@ def require(condition: bool, complaint: str) -> None:
         sys.exit(f"FAILED: {complaint}")
 
 
-def trial(folder: Path, kills: int, seed: int) -> dict[str, float]:
+def trial(folder: Path, case: str, kills: int, seed: int) -> dict[str, float]:
     chance, result = random.Random(seed), folder / "case.h5"
-    (folder / "case.toml").write_text(CASE)
+    (folder / "case.toml").write_text(case)
     process = start(folder, 2)
     began = time.monotonic()
-    expected = json.loads(process.communicate(timeout=300)[0])["chemical_potential"]
+    expected = figure(json.loads(process.communicate(timeout=300)[0]))
     duration = time.monotonic() - began
     result.unlink()
 
@@ -95,19 +121,20 @@ def trial(folder: Path, kills: int, seed: int) -> dict[str, float]:
         require(counts["kills"] < kills or process.returncode == 0, f"the last run failed: {said}")
         state = parsob.load(result) if steps or result.exists() else None  # verifies the checksums
         litter = {path.name for path in folder.iterdir()} - {"case.toml", "case.h5"}
-        require(len(litter) <= 1 and all(n.endswith(".partial") for n in litter), f"left {litter}")
-        require(not state or len(state.history) >= steps, "a checkpoint lost steps")
+        writes = sum(name.endswith(".partial") for name in litter)
+        require(writes <= 1 and all(name.endswith(LITTER) for name in litter), f"left {litter}")
+        require(not state or progress(state) >= steps, "a checkpoint lost steps")
         if state is None or state.status == "interrupted":
             require(process.returncode in (-9, 137, 9), f"status {process.returncode}: {said}")
-            steps = len(state.history) if state else 0
-            counts.update(kills=1, during_a_write=len(litter), left_a_checkpoint=bool(state))
+            steps = progress(state) if state else 0
+            counts.update(kills=1, during_a_write=writes, left_a_checkpoint=bool(state))
             continue
-        worst = max(worst, abs(state.chemical_potential / expected - 1))
+        worst = max(worst, abs(figure(state.summary) / expected - 1))
         require(state.status == "converged" and worst < 1e-7, f"ended on {state!r}")
         counts["finished_solves"] += 1
         if counts["kills"] >= kills:
             require(not litter, f"a finished run left {litter}")
-            return {**counts, "largest_relative_change_of_mu": worst}
+            return {**counts, "largest_relative_change": worst}
         result.unlink()
         steps = 0
 
@@ -116,11 +143,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--motion", action="store_true", help="of a motion with frames")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name, "run")
         folder.mkdir()
-        print(json.dumps(trial(folder, args.kills, args.seed)))
+        print(json.dumps(trial(folder, MOTION if args.motion else CASE, args.kills, args.seed)))
 
 
 if __name__ == "__main__":

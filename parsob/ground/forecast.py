@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from parsob.case.spec import Case
-from parsob.grid.axis import axes_of, unknowns
+from parsob.grid.axis import Axes, axes_of, unknowns
 from parsob.grid.layout import layout
 from parsob.grid.padding import convolution_bytes, padded_axes
 from parsob.ground.autogrid.first_grid import first_mesh, is_automatic
@@ -19,7 +19,7 @@ from parsob.model.estimates import cloud_energies, histogram
 from parsob.model.upright import dipoles
 
 _INTERPRETER = 90e6  # bytes of Python with its libraries loaded
-_LONG_RANGE = 48  # bytes a point: three arrays, and the state that waits while its twin relaxes
+_LONG_RANGE = 24, 56  # bytes a point: three arrays; and a twin's, on the share that it takes
 _AXIS_TABLES = 600  # bytes for each point along an axis, which matter only in 1D
 
 
@@ -66,15 +66,30 @@ def working_bytes(case: Case, mesh: Mesh, ranks: int, share: float = 1.0) -> flo
         )
     if (term := dipoles(case.model)) is not None:
         even = [term.kernel.is_even(a) for a in range(dimension)]
-        each += _LONG_RANGE * case.model.components
+        each += (_LONG_RANGE[0] + _LONG_RANGE[1] * share) * case.model.components
         each += convolution_bytes(padded_axes(axes_of(mesh)), layout(sizes, ranks), even)
     return math.prod(block) * each + _AXIS_TABLES * sum(block)
 
 
+def _is_even(case: Case, axes: Axes) -> bool:
+    """Whether a long-range term's steps are likely to keep to half of each axis."""
+    term, potentials = case.model.long_range, case.trap.potentials
+    if term is None or case.model.energy_densities or any(v.on_grid for v in potentials):
+        return False
+    if not (case.solver.own_start and has_windows(case)) or len(axes) == 1:
+        return False
+    lines = [np.linspace(*axis.ends, 11)[1:-1] for axis in axes]
+    return all(
+        axis.walled and term.has_mirror(a) and np.allclose(values, np.flip(values, a), 1e-9, 0)
+        for values in (v(lines) for v in potentials)
+        for a, axis in enumerate(axes)
+    )
+
+
 def _window_share(case: Case, mesh: Mesh) -> float:
     axes = axes_of(mesh)
-    if case.model.long_range is not None:  # whose last convolution takes the whole grid
-        return 1.0
+    if case.model.long_range is not None:
+        return 0.5 ** len(axes) if _is_even(case, axes) else 1.0
     if not (case.solver.own_start and has_windows(case)) or unknowns(axes) < 1e5:
         return 1.0
     # A few lines of the grid's own points, as an array can give no others.

@@ -11,8 +11,9 @@ from parsob.ground.checks.noise import NoiseEffect, noise_effect
 from parsob.ground.checks.roughness import hidden_roughness, roughness
 from parsob.ground.checks.walls import TOUCHING, Face, faces
 from parsob.ground.free import is_free
+from parsob.ground.long_range_mirrors import folds_all_axes
 from parsob.ground.mirrors import folded
-from parsob.ground.nested import carry, mirror_axes, narrowed
+from parsob.ground.nested import carry, mirror_axes, narrowed, rungs
 from parsob.ground.run import Run
 from parsob.mesh import AXIS_NAMES
 from parsob.minimise.iterate import Iterate
@@ -194,7 +195,10 @@ def _twin(
     """
     if state.energy.paper is not None:
         return None
-    axes = folded(narrowed(run, state, state.grid.axes, 1e-5), state.grid.axes, even)
+    whole = state.grid.axes
+    if not steps and len(ladder := rungs(whole)) > 1 and folds_all_axes(run, state, ladder[0]):
+        even = [True] * len(whole)
+    axes = folded(narrowed(run, state, whole, 1e-5), whole, even)
     axes = tuple(
         replace(axis, origin=axis.origin + axis.spacing / 2, cells=axis.cells - axis.mirrored)
         if move
