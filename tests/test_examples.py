@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 from parsob.case import example_names, example_text
 
@@ -56,7 +57,18 @@ def lies_in_the_middle(summary, u):
     assert summary["center_of_mass"] == approx([0, 0, 0], abs=1e-3)
 
 
+def flies_as_castin_and_dum_say(summary, u):
+    def slope(t, y):
+        return [*y[3:], *(np.array([1, 100, 100]) / y[:3] / y[:3].prod())]
+
+    last = summary["evolution"]
+    growth = solve_ivp(slope, (0, last["time"]), [1, 1, 1, 0, 0, 0], rtol=1e-8).y[:3, -1]
+    assert last["width"] == approx(growth * summary["width"], rel=0.005)
+
+
 SHAPES = {
+    "time_of_flight": flies_as_castin_and_dum_say,
+    "dysprosium_droplet": lies_in_the_middle,
     "potassium_droplet": lies_in_the_middle,
     "immiscible_pair": lies_side_by_side,
     "vortex_lattice": is_a_ring_around_one,

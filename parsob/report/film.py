@@ -20,6 +20,7 @@ _MOST_FRAMES = 500  # Pillow holds them all; of more, every few are shown
 _SECONDS, _FRAME_SECONDS = 6.0, (0.04, 0.4)  # of the whole film, and the limits for one frame
 _ONE_SCALE = 6.0  # if the peak changes by more, each frame has a colour scale of its own
 _DPI, _COLOURS = 80, 128
+_WIDEST_COVER = 1  # Pillow's MAXCOVERAGE: a rare colour counts as much as the background
 
 
 def write_film(result: Result, path: Path) -> None:
@@ -38,7 +39,12 @@ def write_film(result: Result, path: Path) -> None:
     low, high = np.min(boxes, axis=0)[..., 0], np.max(boxes, axis=0)[..., 1]
     tops = np.max(peaks, axis=0)
     tops[tops > _ONE_SCALE * np.min(peaks, axis=0)] = 0
-    images = [_image(view, np.stack([low, high], axis=-1), tops) for view in views()]
+    images: list[Any] = []
+    for view in views():
+        image = _image(view, np.stack([low, high], axis=-1), tops)
+        # The first one's palette, which has the whole colour bar, or the colours would flicker.
+        palette = images[0] if images else image.quantize(_COLOURS, method=_WIDEST_COVER)
+        images.append(image.quantize(palette=palette, dither=0))
     pause = float(np.clip(_SECONDS / len(images), *_FRAME_SECONDS))
     with atomic_write(path) as draft:
         options: Any = {"save_all": True, "loop": 0, "duration": round(100 * pause) * 10}
@@ -70,4 +76,4 @@ def _image(view: FrameView, boxes: np.ndarray, tops: np.ndarray) -> Any:
             draw_picture(view, picture, j, when, box, top or None, ax)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]).quantize(_COLOURS)
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])

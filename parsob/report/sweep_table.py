@@ -19,7 +19,16 @@ from parsob.storage.atomic import atomic_write
 Row = dict[str, str]
 
 _MAX_BYTES = 2**28
-_PER_AXIS = ("rms", "points", "half_width", "center", "center_of_mass", "width", "spin")
+_PER_AXIS = (
+    "rms",
+    "points",
+    "half_width",
+    "center",
+    "center_of_mass",
+    "width",
+    "spin",
+    "superfluid_fraction_bound",
+)
 _AS_JSON = ("vortex_positions", "vortex_charges", "droplet_positions")
 _LEFT_OUT = ("search", "chosen")
 # What a spreadsheet would run as a formula or take for a date, and the mark that stops it.
