@@ -32,7 +32,7 @@ _STRIKES = {1: 3, 2: 2, 3: 2}  # such refinements, by dimension, before it is le
 _BEHIND_A_JUMP = {1: 1e-4, 2: 5e-4, 3: 2e-3}  # the tail that is let be where V or an absorber jumps
 _UNRESOLVED = 0.1  # a larger tail says nothing about how fast it will fall
 _MOST_POINTS = {1: 2**20, 2: 2**24, 3: 2**27}
-_COLLAPSE_POINTS, _COLLAPSE_TAIL = {1: 2**12, 2: 2**16, 3: 2**19}, 1e-3  # enough for a verdict
+_COLLAPSE_POINTS, _COLLAPSE_TAIL = {1: 2**12, 2: 2**16, 3: 2**21}, 1e-3  # enough for a verdict
 
 
 @dataclass

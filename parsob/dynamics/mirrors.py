@@ -18,7 +18,7 @@ from parsob.grid.extension import Extension, mirror_of
 from parsob.grid.fourier import aligned
 
 Planes = Sequence[float | None]  # for each axis, its coordinate in the frame
-LEAST_POINTS = 2**16  # on fewer, a second set of transforms would not repay its plans
+LEAST_POINTS = 2**12  # on fewer, the calls take the time, and not the points
 
 
 def may_fold(equation: Equation, space: Space) -> bool:

@@ -34,7 +34,8 @@ _JUMP = 0.2  # of the accuracy: a larger rise of the difference in one leg is lo
 _SLIGHT = 0.1  # such a rise, that is not worth taking a leg back
 _UNSTABLE = 0.1  # a difference that fixed steps beyond their limit have made
 _SQUEEZED, _OUTRUN = 3.0, 1e-2  # a collapse has raised the peak so far, and has such a tail
-_ROUGH = 1e-3  # the least accuracy of the steps that a jump in the start or the trap excuses
+_SUSPECT, _DEAR = 1.2, 2**18  # on so many points, a rough pass first sees whether it will
+_ROUGH = 1e-3  # the least accuracy of the steps that a jump or a collapse excuses
 _REMNANT = 0.01  # of the first amplitude: errors are not chased relative to less
 
 
@@ -115,6 +116,8 @@ class Motion(Owner):
     def _step_accuracy(self) -> float:
         """There is no use in steps that are far better than the grid."""
         floor = float(self.seen.tails.max()) / 10
+        if self.course.collapsing:  # a gas that survives is followed again, more closely
+            floor = max(10 * floor, _ROUGH)
         if any(self.choice.tolerated):
             floor = max(10 * floor, min(self.course.errors.worst / 30, _ROUGH))
         return self.effort.steps * max(self.spec.accuracy, floor)
@@ -178,9 +181,10 @@ class Motion(Owner):
     def require_no_collapse(self) -> None:
         course, seen = self.course, self.seen
         squeezing = seen.peak / course.peak
-        if squeezing > _SQUEEZED and self.equation.until(course.time).model.can_collapse:
+        suspect = _SUSPECT if self.twins.main.space.grid.points > _DEAR else _SQUEEZED
+        if squeezing > suspect and self.equation.until(course.time).model.can_collapse:
             course.collapsing = not self.effort.survives
-            if seen.tails.max() > _OUTRUN:
+            if squeezing > _SQUEEZED and seen.tails.max() > _OUTRUN:
                 given = self.case.grid.points is not None
                 raise verdicts.collapse(self.case, course.time, squeezing, given)
 
@@ -196,6 +200,8 @@ class Motion(Owner):
 
     def _unstable_energy(self) -> float:
         """Below this k²/2 the mean field can make a wave grow, from however faint a seed."""
+        if self.course.collapsing:  # which drives waves up faster than a cap could follow
+            return self.seen.highest
         model = self.equation.until(self.course.time).model
         return _SEEDED * stiffness(model, self.seen.peak) * self.twins.main.space.masses.max()
 

@@ -47,6 +47,7 @@ def first_space(
             seen = survey(space, u := start.on(space), still)
             if attempt == 0 and isinstance(start, SolvedStart):
                 held = seen.edges.max(axis=1) > 10 * _TOUCHING
+                held &= walls_that_hold(model, axes, seen, start.summary)
                 choice.may_grow = (np.array(choice.may_grow) & ~held).tolist()
             if attempt == 0 and isinstance(start, SolvedStart) and _has_steps(model, space):
                 choice.allow_for_jumps(survey(space, start.plain(space), still).tails.tolist())

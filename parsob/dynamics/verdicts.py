@@ -105,7 +105,7 @@ def warnings(
         )
     if matters(tails):
         when, axes = tails.onset
-        advice = " Raise grid.points, or leave it out."
+        advice = " Raise grid.points, or leave it out." * (case.grid.points is not None)
         if any(choice.tolerated):
             advice = " A finer grid gains little: smooth the jumps in the start or in the trap."
         found.append(

@@ -57,10 +57,12 @@ def would_only_slide(run: Run) -> bool:
     """A test for a minimum would just move it: to a natural face, or between the points.
 
     With contact forces alone, a round lump is the lowest, and so is one in a guide of one well.
+    In free space, so is the one needle that a single dipolar gas forms.
     """
     model, case = run.model, run.case
-    is_round = model.long_range is None and model.spin is None and not model.may_separate
-    own = case.grid.points is None and case.solver.own_start and is_round and is_one_lump(run)
+    needle = model.components == 1 and model.dimension == 3 and is_free(run)
+    simple = (model.long_range is None or needle) and model.spin is None and not model.may_separate
+    own = case.grid.points is None and case.solver.own_start and simple and is_one_lump(run)
     if is_free(run):
         return own or "natural" in case.grid.boundary
     return own and all(_has_one_well(v) for valley in run.space.target.valleys for v in valley)

@@ -24,6 +24,7 @@ def both(monkeypatch, world):
     def compare(grid, trap, gas=(), /, **evolve):
         case = {"grid": grid, "trap": trap, "gas": {"particles": 1, "g": 5, **dict(gas)}}
         case["evolve"] = {"duration": 0.3, "every": 0.3, "step": 0.02, **evolve}
+        monkeypatch.setattr(mirrors, "LEAST_POINTS", np.inf)
         whole = parsob.solve(case).last()[1]
         monkeypatch.setattr(mirrors, "LEAST_POINTS", 0)
         monkeypatch.setattr(split.Split, "_advance", counted)
