@@ -41,14 +41,17 @@ class Bench:
     def __exit__(self, *exception: object) -> None:
         shutil.rmtree(self.folder)
 
-    def python(self, *args: object, ranks: int = 0, check: bool = True) -> tuple[str, float]:
+    def python(
+        self, *args: object, ranks: int = 0, check: bool = True, checkout: Path | None = None
+    ) -> tuple[str, float]:
         """Its output and its wall time. No ranks means no mpiexec."""
         search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         launcher = [shutil.which("mpiexec", path=search) or "mpiexec", "-n", str(ranks)]
+        paths = [checkout, HERE.parent, os.environ.get("PYTHONPATH")]
         env = {
             **os.environ,
             **_MPI,
-            "PYTHONPATH": os.pathsep.join([str(HERE.parent), os.environ.get("PYTHONPATH", "")]),
+            "PYTHONPATH": os.pathsep.join(str(path) for path in paths if path),
         }
         command = [*launcher * bool(ranks), sys.executable, *map(str, args)]
         began = time.perf_counter()
@@ -58,13 +61,18 @@ class Bench:
         return done.stdout, time.perf_counter() - began
 
     def parsob(
-        self, case: Case, ranks: int = CORES, repeats: int = 0, save: bool = False
+        self,
+        case: Case,
+        ranks: int = CORES,
+        repeats: int = 0,
+        save: bool = False,
+        checkout: Path | None = None,
     ) -> dict[str, Any]:
         """The summary of the fastest run, with its wall time added."""
         (self.folder / "case.toml").write_text(tomli_w.dumps(case))
         flags = ["--json", "--overwrite" if save else "--no-save"]
         runs = [
-            self.python("-m", "parsob", "case.toml", *flags, ranks=ranks)
+            self.python("-m", "parsob", "case.toml", *flags, ranks=ranks, checkout=checkout)
             for _ in range(repeats or self.repeats)
         ]
         summaries = [{**json.loads(text), "wall": wall} for text, wall in runs]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.launch import CORES, Bench, table
-from benchmarks.problems import HAT_MU, TRAPS, Case, hat, rotating_lattice
+from benchmarks.problems import HAT_MU, TRAPS, Case, hat
 
 
 def _iterations(summary: dict[str, Any]) -> int:
@@ -127,11 +127,6 @@ def traps(bench: Bench) -> None:
         "μ apart by",
     ]
     table(heads, (row(*item) for item in TRAPS.items()))
-    lattice = bench.parsob(rotating_lattice(), repeats=1)
-    print(
-        f"A rotating lattice of {lattice['vortices']} vortices on 256²: {lattice['wall']:.0f} s in "
-        f"all, with {len(lattice['search'])} starts tried. The Fourier solver has no rotation."
-    )
 
 
 def command(bench: Bench) -> None:
