@@ -87,7 +87,7 @@ def kernels(case: Case) -> dict[str, tuple[int, float]]:
             "Hessian": (32, lambda: energy.hessian(u, mu, h, y)),
             "line sums": (32, lambda: energy.line_sums(u, mu, r, h)),
             "Sobolev operator": (20, lambda: metric.multigrid.operator.mult(h, y)),
-            "V-cycle": (226, lambda: metric.ksp.solve(r, y)),
+            "V-cycle": (130, lambda: metric.ksp.solve(r, y)),
             "vector update": (24, lambda: energy.components.update(y, 1.0, h, 2.0, r)),
         }
         return {

@@ -23,6 +23,7 @@ Fill = Callable[[Iterate], None]
 _TOLERANCES, _MOST_STEPS = (1e-4, 1e-5), 500  # that end a trial, on either grid
 # Starts that race the same leader. It is fixed, so that the number of ranks changes no result.
 _HEAT = 8
+_CHEAP, _SETTLED = 0.5, Goal(1e-6, finest=False, most_steps=5000)
 
 
 class Source:
@@ -81,6 +82,10 @@ class Trials:
         for state in self._states.values():
             if state is not best:
                 state.destroy()
+        if best is not None and best.grid.points < _CHEAP * self.run.space.target.grid.points:
+            # A pattern may creep on for long, which is cheaper here than on the result's grid.
+            self.run.journal.report("start", best)
+            self.run.minimise(best, _SETTLED)
         self.run.journal.progress["search"] = self._report()
         for key in ("trial", "trials"):
             self.run.journal.progress.pop(key, None)
