@@ -57,6 +57,7 @@ def test_a_stopped_motion_ends_the_same_on_other_ranks(python, cli, tmp_path, mo
 
     with h5py.File("whole.h5") as whole, h5py.File("case.h5") as parts:
         assert parts["evolution/time"][...].tolist() == [k / 4 for k in range(13)]
+        assert parts["frames/00003/time"][0] == 1.5
         assert len(parts["frames"]) == foreseen["frames"] == 6
         for name in ("evolution/psi", "evolution/width", "frames/00003/psi"):
             assert np.allclose(parts[name], whole[name], 0, 1e-9)

@@ -66,7 +66,8 @@ def as_frame(motion: Motion) -> Group[Field]:
     spacings = frame.stretch * [axis.spacing for axis in space.axes]
     turn = float((abs(np.array(flow)).max(axis=1) * spacings).max() * space.masses.max())
     notes = {"time": motion.course.time, "resolved": turn < _RESOLVED}
-    return Group({"psi": laboratory_field(motion)}, leading_of(motion.case), notes=notes)
+    tables = {"time": np.array([motion.course.time])}
+    return Group({"psi": laboratory_field(motion)}, leading_of(motion.case), tables, notes)
 
 
 def as_groups(motion: Motion, rows: Rows, *, resumable: bool) -> dict[str, Group[Field]]:

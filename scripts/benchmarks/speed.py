@@ -41,7 +41,7 @@ def paper(bench: Bench) -> None:
         "parsob, s",
         "Fourier, s",
         "ratio",
-        "without the window, s",
+        "on the whole grid, s",
         "checks / solve",
         "triads",
         "μ off by",
@@ -50,7 +50,7 @@ def paper(bench: Bench) -> None:
     ours_total, theirs_total, whole_total = (sum(row[k] for row in rows) for k in (1, 2, 4))
     print(
         f"Together: {theirs_total / ours_total:.1f} times; "
-        f"without the window {theirs_total / whole_total:.1f}."
+        f"on the whole grid {theirs_total / whole_total:.1f}."
     )
     print(f"One triad over 128³ points takes {1e3 * triad:.2f} ms.")
 

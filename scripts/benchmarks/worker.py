@@ -96,7 +96,7 @@ def kernels(case: Case) -> dict[str, tuple[int, float]]:
 
 
 def whole_grid(case: Case) -> dict[str, float]:
-    """The solve with the cloud's window switched off."""
+    """The solve with neither the cloud's window nor mirrors."""
     nested.has_windows = lambda case: False
     return find_ground_state(load_case(case), WORLD, Polling()).summary["seconds"]
 
