@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parsob.api.arguments import Draft, Progress, communicator, log_for
+from parsob.api.arguments import Draft, Progress, log_for
 from parsob.api.start import held_start
-from parsob.api.state import State
+from parsob.api.state import State, holders
 from parsob.case import Case, load_case, unit_warnings, with_overrides
 from parsob.case.evolve import GivenField, read_evolve
 from parsob.case.schema import with_defaults
@@ -20,10 +20,9 @@ from parsob.errors import InputError
 from parsob.inputs.messages import expected
 from parsob.inputs.notes import collected_notes
 from parsob.job import Job
-from parsob.runtime.alone import Alone
 from parsob.runtime.blocks import fetch, hold, nothing, whole
 from parsob.runtime.collective import guarded, together
-from parsob.runtime.startup import start_mpi, start_petsc
+from parsob.runtime.startup import start_petsc
 from parsob.runtime.threads import one_thread_meanwhile
 from parsob.solution import Field, Solution, StoredField
 from parsob.storage.frames import PREFIX
@@ -69,15 +68,7 @@ def evolve(
     callback: called on every rank at each row of observables, once, with a `Moment`.
     output, resume, overwrite, progress: as for `solve`.
     """
-    if not isinstance(state, State):
-        raise InputError(f"state: expected a State, got {type(state).__name__}")
-    if isinstance(state._comm, Alone):
-        start_mpi()
-        from mpi4py import MPI
-
-        comm = MPI.COMM_SELF
-    else:
-        comm = communicator(state._comm)
+    comm = holders(state)
     with guarded(comm) as work:
         with together(work):
             if resume and output is None:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from parsob.api.arguments import Progress, communicator, log_for
-from parsob.api.state import State
+from parsob.api.arguments import Progress, log_for
+from parsob.api.state import State, holders
 from parsob.bogoliubov import prepare
 from parsob.case import Case, load_case
 from parsob.case.modes import read_modes
@@ -17,10 +17,9 @@ from parsob.errors import InputError
 from parsob.inputs.messages import expected
 from parsob.monitor import Monitor
 from parsob.report.summary import completed
-from parsob.runtime.alone import Alone
 from parsob.runtime.blocks import hold
 from parsob.runtime.collective import guarded, together
-from parsob.runtime.startup import start_mpi, start_petsc
+from parsob.runtime.startup import start_petsc
 from parsob.runtime.threads import one_thread_meanwhile
 from parsob.solution import Solution
 from parsob.storage.stored import potential_to_store
@@ -37,15 +36,7 @@ def modes(
     settings: the section [modes], such as {"count": 6}.
     progress: as for `solve`.
     """
-    if not isinstance(state, State):
-        raise InputError(f"state: expected a State, got {type(state).__name__}")
-    if isinstance(state._comm, Alone):
-        start_mpi()
-        from mpi4py import MPI
-
-        comm = MPI.COMM_SELF
-    else:
-        comm = communicator(state._comm)
+    comm = holders(state)
     with guarded(comm) as work:
         with together(work):
             case = _case_of(state, {} if settings is None else settings)

@@ -22,6 +22,7 @@ from parsob.runtime.alone import Alone
 from parsob.runtime.blocks import HeldField, nothing, whole
 from parsob.runtime.collective import guarded, on_root, together
 from parsob.runtime.log import Log
+from parsob.runtime.startup import start_mpi
 from parsob.solution import Field, Step, StoredField
 from parsob.storage.atomic import explained, staged
 from parsob.storage.record import Record
@@ -247,3 +248,17 @@ class State:
 def _as_text(point: Point) -> str | None:
     """As --through has it."""
     return point if point is None or isinstance(point, str) else ",".join(map(str, np.ravel(point)))
+
+
+def holders(state: State) -> MPI.Comm:
+    """The ranks that go on from a state. One that was loaded without MPI starts it."""
+    from parsob.api.arguments import communicator
+
+    if not isinstance(state, State):
+        raise InputError(f"state: expected a State, got {type(state).__name__}")
+    if not isinstance(state._comm, Alone):
+        return communicator(state._comm)
+    start_mpi()
+    from mpi4py import MPI
+
+    return MPI.COMM_SELF
