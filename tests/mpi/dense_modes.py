@@ -3,6 +3,9 @@
 import numpy as np
 from reference import Reference
 
+from parsob.runtime.blocks import fetch, whole
+from parsob.runtime.startup import start_mpi
+
 
 def bogoliubov_matrix(case, psi):
     """Acts on (u, v), each [component, point]. `psi` is as `gather` gives it."""
@@ -35,3 +38,8 @@ def spectrum(matrix, zero_modes):
     values = np.linalg.eigvals(matrix)
     values = values[np.argsort(abs(values))][2 * zero_modes :: 2]
     return abs(values.real) + 1j * abs(values.imag)
+
+
+def shapes(state):
+    fields = state._record.groups["modes"].fields
+    return [fetch(start_mpi(), fields[name], whole(state.points)) for name in "uv"]

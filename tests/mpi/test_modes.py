@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from dense_modes import shapes
 from problems import case, field
 
 import parsob

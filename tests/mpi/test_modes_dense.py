@@ -4,21 +4,14 @@ from functools import partial
 
 import numpy as np
 import pytest
-from dense_modes import bogoliubov_matrix, spectrum, unknowns
+from dense_modes import bogoliubov_matrix, shapes, spectrum, unknowns
 from hypothesis import strategies as st
 from problems import case, draws, field, lopsided
 from reference import BOUNDARIES, Reference
 
 import parsob
-from parsob.runtime.blocks import fetch, whole
-from parsob.runtime.startup import start_mpi
 
 one_rank = pytest.mark.one_rank
-
-
-def shapes(state):
-    fields = state._record.groups["modes"].fields
-    return [fetch(start_mpi(), fields[name], whole(state.points)) for name in "uv"]
 
 
 def assert_like_dense(document, state):
