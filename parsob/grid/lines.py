@@ -131,7 +131,7 @@ class Lines:
         )
         if boundary == "wall":
             tile[::n] = 0
-            np.negative(tile[n - 1 : 0 : -1].view(float), out=tile[n + 1 :].view(float))
+            np.negative(tile.view(float)[n - 1 : 0 : -1], out=tile.view(float)[n + 1 :])
         elif boundary == "natural":
             tile[n:] = tile[n - 1 :: -1]
 
