@@ -85,12 +85,19 @@ def start(folder: Path, ranks: int) -> subprocess.Popen[str]:
     sys.exit(f"a run did not start:\n{''.join(said)}")
 
 
-def kill(process: subprocess.Popen[str], chance: random.Random) -> None:
-    ranks = []
+def descendants(pid: int) -> list[int]:
+    """MPICH puts a proxy between its launcher and the ranks."""
+    children: list[int] = []
     with suppress(OSError):
-        for thread in Path(f"/proc/{process.pid}/task").iterdir():
-            ranks += map(int, (thread / "children").read_text().split())
-    victims = [chance.choice(ranks)] if ranks and chance.random() < 0.5 else [*ranks, process.pid]
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            children += map(int, (thread / "children").read_text().split())
+    return [each for child in children for each in (*descendants(child), child)]
+
+
+def kill(process: subprocess.Popen[str], chance: random.Random) -> None:
+    job = descendants(process.pid)
+    ranks = [pid for pid in job if not descendants(pid)]
+    victims = [chance.choice(ranks)] if ranks and chance.random() < 0.5 else [*job, process.pid]
     for pid in victims:
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)

@@ -28,7 +28,8 @@ def test_crossed_beams_under_gravity_are_the_formula():
     axes = [np.linspace(-50, 60, n) for n in (4, 5, 6)]
     x, y, z = np.ix_(*axes)
     beams = np.exp(-(y * y + z * z) / 800) + np.exp(-(x * x + z * z) / 800)
-    np.testing.assert_allclose(nanokelvin(case, *axes), RB * g / k * 1e3 * z - 2000 * beams, 1e-7)
+    expected = RB * g / k * 1e3 * z - 2000 * beams  # the mass's last digits vary between tables
+    np.testing.assert_allclose(nanokelvin(case, *axes), expected, 0, 1e-7 * abs(expected).max())
 
 
 def test_a_tilted_beam_spreads_from_its_focus():

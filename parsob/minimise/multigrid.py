@@ -161,7 +161,8 @@ class Multigrid(Owner):
             if least is not None:
                 last = level is self._levels[-1]
                 floor = least.reshape(-1, *[1] * len(level.grid.axes)) if last else None
-                np.maximum(level.weight, floor if last else -_DEEPEST * level.centre, level.weight)
+                lowest = floor if last else -_DEEPEST * level.centre
+                np.maximum(level.weight, lowest, out=level.weight)
 
     def configure(self, pc: PETSc.PC) -> None:
         pc.setType(PETSc.PC.Type.MG)
