@@ -14,7 +14,7 @@ from benchmarks.problems import Case
 
 RMS = [1.82404842, 2.24334925, 1.14491221]  # at the end, without the error of grid or steps
 POINTS, HALF_WIDTH, G, DURATION = [96, 96, 48], [9.0, 9.0, 4.5], 2000.0, 2.0
-PYGPE_STEPS = 2000  # of second order, which leave about 1e-5 of the rms size
+PYGPE_STEPS = 2000  # of second order, which leave about 1e-7 of the rms size
 
 
 def quench(points: list[int] = POINTS, **evolve: Any) -> Case:

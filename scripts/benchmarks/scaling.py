@@ -35,10 +35,10 @@ _SIZE_HEADS = [
 def sizes(bench: Bench) -> None:
     grids = ([64] * 3, [128] * 3, [256] * 3, [101, 89, 127], [64, 160, 320])
     rows = [_size_row(bench.parsob(hat(points), save=True)) for points in grids]
-    filled = hat(256)
-    filled["trap"]["potential"] = "0"
-    rows.append(_size_row(bench.parsob(filled, repeats=1, save=True)))
-    rows[-1][0] += ", V = 0"
+    for potential in ("0", "(x + y + z) / 100"):  # with mirrors, and without
+        filled = hat(256) | {"trap": {"potential": potential, "box": True}}
+        rows.append(_size_row(bench.parsob(filled, repeats=1, save=True)))
+        rows[-1][0] += f", V = {potential}"
     table(_SIZE_HEADS, rows)
     print(f"A point costs {rows[2][3] / rows[1][3]:.2f} times as much at 256³ as at 128³.")
     triad = bench.triad(2) / bench.triad(1)
@@ -87,7 +87,7 @@ def ranks(bench: Bench) -> None:
 def _model(bench: Bench, reductions: float, messages: float, sent: float, edge: float) -> None:
     """One linear iteration's compute, messages, bytes and reductions, from the 64-rank counts."""
     times = bench.worker("kernels", hat(256))
-    seconds = sum(times[name][1] for name in ("Hessian", "V-cycle")) + 7 * times["vector update"][1]
+    seconds = sum(times[name][1] for name in ("Hessian", "V-cycle")) + 7 * times["triad"][1]
     per_point = seconds * CORES
     shared_levels = math.log2(128 / 16)
 

@@ -153,8 +153,8 @@ def command(bench: Bench) -> None:
 
 
 def kernels(bench: Bench) -> None:
-    triad = bench.triad(CORES)
     measured = bench.worker("kernels", hat(256))
+    triad = measured["triad"][0] / measured["triad"][1]
     table(
         ["kernel, 256³", "bytes a point", "ns a point", "of the triad's bandwidth"],
         (

@@ -88,11 +88,12 @@ def kernels(case: Case) -> dict[str, tuple[int, float]]:
             "line sums": (32, lambda: energy.line_sums(u, mu, r, h)),
             "Sobolev operator": (20, lambda: metric.multigrid.operator.mult(h, y)),
             "V-cycle": (130, lambda: metric.ksp.solve(r, y)),
-            "vector update": (24, lambda: energy.components.update(y, 1.0, h, 2.0, r)),
+            "triad": (24, lambda: energy.components.update(y, 1.0, h, 2.0, r)),
         }
-        return {
-            name: (size, fastest(work) / state.grid.points) for name, (size, work) in works.items()
-        }
+        # In rounds, so that a slow spell of the host cannot favour one of them.
+        rounds = [[fastest(work, 2) for _, work in works.values()] for _ in range(6)]
+        best = np.min(rounds, axis=0) / state.grid.points
+        return {name: (works[name][0], float(each)) for name, each in zip(works, best, strict=True)}
 
 
 def whole_grid(case: Case) -> dict[str, float]:
