@@ -40,7 +40,6 @@ gas = { particles = 1, g = 100 }
 solver = { checkpoint_every = 0 }
 evolve = { duration = 3, every = 0.1, frames = 0.25, imprint = "exp(i * x)", gas = { g = 150 } }
 """
-LITTER = (".partial", ".frames")  # the frames wait in a folder until the motion ends
 
 
 def figure(summary: dict[str, Any]) -> float:
@@ -129,7 +128,8 @@ def trial(folder: Path, case: str, kills: int, seed: int) -> dict[str, float]:
         state = parsob.load(result) if steps or result.exists() else None  # verifies the checksums
         litter = {path.name for path in folder.iterdir()} - {"case.toml", "case.h5"}
         writes = sum(name.endswith(".partial") for name in litter)
-        require(writes <= 1 and all(name.endswith(LITTER) for name in litter), f"left {litter}")
+        waiting = case == MOTION and "case.h5.frames" in litter  # until the motion ends
+        require(writes <= 1 and len(litter) == writes + waiting, f"left {litter}")
         require(not state or progress(state) >= steps, "a checkpoint lost steps")
         if state is None or state.status == "interrupted":
             require(process.returncode in (-9, 137, 9), f"status {process.returncode}: {said}")

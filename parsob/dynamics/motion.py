@@ -128,7 +128,7 @@ class Motion(Owner):
         while True:
             accuracy = self._step_accuracy
             capped = CAPPED * accuracy * min(self.effort.grid / self.effort.steps, 1)
-            cap = max(self.seen.energy_holding(capped), raised, self._unstable_energy())
+            cap = max(self.seen.energy_holding(capped), raised, self._least_cap())
             pace = Pace(self.twins.main.stepper.schemes[0], self.frame, cap, self._planes())
             pacer = Pacer(
                 self.spec, self._timetable, self.twins, course.time, pace, self.seen, self._poll
@@ -198,8 +198,8 @@ class Motion(Owner):
                 course.planes = track.stepper.even_forces(course.planes, course.time, self.frame)
         return tuple(course.planes)
 
-    def _unstable_energy(self) -> float:
-        """Below this k²/2 the mean field can make a wave grow, from however faint a seed."""
+    def _least_cap(self) -> float:
+        """Above all waves that the mean field can make grow, from however faint a seed."""
         if self.course.collapsing:  # which drives waves up faster than a cap could follow
             return self.seen.highest
         model = self.equation.until(self.course.time).model

@@ -29,7 +29,7 @@ from parsob.grid.traffic import reduced
 from parsob.runtime.blocks import HeldField
 from parsob.solution import Field, Group, Solution, StoredField, Watcher
 
-_COARSER = 0.9
+_COARSER = 0.9  # of the motion's points: a witness with fewer has room to be refined
 Callback = Callable[[Row, Field], None]
 
 
@@ -189,10 +189,10 @@ class Evolution:
 
     def _needs_another_pass(self, motion: Motion) -> bool:
         spec, course, choice = self._spec, motion.course, motion.choice
-        may_refine = any(choice.may_refine) and not any(choice.tolerated)
         # On a given grid the difference may still be that of a witness which was too coarse.
         main, witness = (track.space.grid.points for track in motion.twins.tracks)
-        may_refine |= witness < _COARSER * main and not any(choice.tolerated)
+        refinable = any(choice.may_refine) or witness < _COARSER * main
+        may_refine = refinable and not any(choice.tolerated)
         again = self._effort.needs_another_pass(
             course.errors, course.time, spec.duration, spec.accuracy, may_refine
         )

@@ -24,7 +24,7 @@ from parsob.model.sampling import sample
 
 _MOST_GRIDS = 16
 _ALIASED = 0.2  # between a formula's values, and those interpolated from half a cell away
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # of the peak: the odd part that sampling leaves in an even formula
 _UNSOLVED = 10.0  # times its residual: the odd part that a solve may leave in an even state
 _TOUCHING = 1e-3  # a start with this amplitude at an end may be resting against it
 

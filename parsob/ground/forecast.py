@@ -13,7 +13,7 @@ from parsob.grid.axis import Axes, axes_of, unknowns
 from parsob.grid.layout import layout
 from parsob.grid.padding import convolution_bytes, padded_axes
 from parsob.ground.autogrid.first_grid import first_mesh, is_automatic
-from parsob.ground.window import has_windows, window
+from parsob.ground.window import has_windows, long_range_may_fold, window
 from parsob.mesh import Mesh
 from parsob.model.estimates import cloud_energies, histogram
 from parsob.model.upright import dipoles
@@ -73,14 +73,12 @@ def working_bytes(case: Case, mesh: Mesh, ranks: int, share: float = 1.0) -> flo
 
 def _is_even(case: Case, axes: Axes) -> bool:
     """Whether a long-range term's steps are likely to keep to half of each axis."""
-    term, potentials = case.model.long_range, case.trap.potentials
-    if term is None or case.model.energy_densities or any(v.on_grid for v in potentials):
-        return False
-    if not (case.solver.own_start and has_windows(case)) or len(axes) == 1:
+    potentials = case.trap.potentials
+    if not long_range_may_fold(case) or any(v.on_grid for v in potentials):
         return False
     lines = [np.linspace(*axis.ends, 11)[1:-1] for axis in axes]
     return all(
-        axis.walled and term.has_mirror(a) and np.allclose(values, np.flip(values, a), 1e-9, 0)
+        axis.walled and np.allclose(values, np.flip(values, a), 1e-9, 0)
         for values in (v(lines) for v in potentials)
         for a, axis in enumerate(axes)
     )

@@ -8,7 +8,7 @@ from parsob.grid.owner import Owner
 from parsob.grid.traffic import agreed
 from parsob.ground.mirrors import even_axes, folded
 from parsob.ground.run import Run
-from parsob.ground.window import has_windows
+from parsob.ground.window import long_range_may_fold
 from parsob.minimise.iterate import Iterate
 
 _LONGEST = 1024  # cells along an axis, beyond which matrices of cosines would lose their lead
@@ -18,11 +18,9 @@ _ODD = 0.02  # of u's norm: a coarse solve leaves less, and a broken symmetry fa
 def folds_all_axes(run: Run, state: Iterate | None, coarsest: Axes) -> bool:
     """V, the term and the start `state` are even. The check for a minimum sees the whole grid."""
     model, solver, axes = run.model, run.case.solver, run.space.target.grid.axes
-    if (term := model.long_range) is None or model.energy_densities or len(axes) == 1:
+    if not long_range_may_fold(run.case) or solver.method == "paper":
         return False
-    if not (has_windows(run.case) and solver.own_start and solver.method != "paper"):
-        return False
-    if not all(term.has_mirror(a) and axis.cells <= _LONGEST for a, axis in enumerate(axes)):
+    if any(axis.cells > _LONGEST for axis in axes):
         return False
     if not all(even := even_axes(run.space.target)):
         return False

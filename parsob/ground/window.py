@@ -19,6 +19,15 @@ def has_windows(case: Case) -> bool:
     return (model.stays_within_trap or shallow) and case.grid.scheme != "paper"
 
 
+def long_range_may_fold(case: Case) -> bool:
+    """All that the case alone says of whether a long-range term's steps can use mirrors."""
+    term, dimension = case.model.long_range, case.grid.dimension
+    if term is None or case.model.energy_densities or dimension == 1:
+        return False
+    even = all(term.has_mirror(a) for a in range(dimension))
+    return even and has_windows(case) and case.solver.own_start
+
+
 def window(axes: Axes, whole: Axes, barriers: list[np.ndarray], tolerance: float) -> Axes:
     """`axes`, walled in where u must have decayed to the tolerance.
 

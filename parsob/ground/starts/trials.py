@@ -23,6 +23,7 @@ Fill = Callable[[Iterate], None]
 _TOLERANCES, _MOST_STEPS = (1e-4, 1e-5), 500  # that end a trial, on either grid
 # Starts that race the same leader. It is fixed, so that the number of ranks changes no result.
 _HEAT = 8
+# On a grid with less than this share of the result's points, the winner first settles.
 _CHEAP, _SETTLED = 0.5, Goal(1e-6, finest=False, most_steps=5000)
 
 
